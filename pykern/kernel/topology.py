@@ -1,0 +1,30 @@
+"""How CPUs share cores and caches. Threads of a core, then cores of a package, are numbered in a row."""
+
+import re
+from dataclasses import dataclass
+
+from pykern.base.errors import PykernError
+
+
+@dataclass(frozen=True, slots=True)
+class Topology:
+    packages: int
+    cores: int  # in a package; they share a cache
+    threads: int  # in a core
+
+    @classmethod
+    def parse(cls, text: str) -> "Topology":
+        if not (match := re.fullmatch(r"([1-9]\d{0,3})x([1-9]\d{0,3})(?:x([1-9]\d{0,3}))?", text.lower())):
+            raise PykernError(f"topology '{text}' is not PACKAGESxCORESxTHREADS, such as 2x4x2")
+        return cls(int(match[1]), int(match[2]), int(match[3] or 1))
+
+    @property
+    def cpus(self) -> int:
+        return self.packages * self.package_size
+
+    @property
+    def package_size(self) -> int:
+        return self.cores * self.threads
+
+    def __str__(self) -> str:
+        return f"{self.packages}x{self.cores}x{self.threads}"

@@ -1,0 +1,1 @@
+"""From figures to terminal tables, JSON, CSV and HTML."""

@@ -1,0 +1,1 @@
+"""The Trace type, its readers and its writer."""

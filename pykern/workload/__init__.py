@@ -1,0 +1,1 @@
+"""What tasks do: programs, workload files, task sets, and inference from a Trace."""

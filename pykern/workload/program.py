@@ -1,0 +1,265 @@
+"""The steps of a task's program. Times are ns; locks, timers and tasks are named by strings."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from enum import Enum, StrEnum
+from random import Random
+from typing import Literal
+
+from pykern.trace.events import Softirq
+
+
+@dataclass(frozen=True, slots=True)
+class Distribution:
+    """A time drawn afresh at each use, from the task's own seeded generator, within low..high."""
+
+    shape: Literal["uniform", "normal", "exponential"]
+    low: int
+    high: int
+    mean: int = 0  # of the normal or exponential distribution, before the limits apply
+    deviation: int = 0
+
+    def draw(self, random: Random) -> int:
+        if self.shape == "uniform":
+            return random.randint(self.low, self.high)
+        if self.shape == "normal":
+            value = random.gauss(self.mean, self.deviation)
+        else:
+            value = self.mean * random.expovariate(1)
+        return min(max(round(value), self.low), self.high)
+
+    @property
+    def typical(self) -> int:
+        if self.shape == "uniform":
+            return (self.low + self.high) // 2
+        return min(max(self.mean, self.low), self.high)
+
+
+Duration = int | Distribution
+
+
+def typical(duration: Duration) -> int:
+    return duration if isinstance(duration, int) else duration.typical
+
+
+class Policy(StrEnum):
+    OTHER = "other"
+    BATCH = "batch"
+    IDLE = "idle"
+    FIFO = "fifo"
+    RR = "rr"
+    ISO = "iso"
+    DEADLINE = "deadline"
+
+
+@dataclass(frozen=True, slots=True)
+class Reservation:
+    """SCHED_DEADLINE's parameters: 0 < runtime <= deadline <= period."""
+
+    runtime: int
+    deadline: int
+    period: int
+
+
+@dataclass(frozen=True, slots=True)
+class Scheduling:
+    """What sched_setattr sets."""
+
+    policy: Policy = Policy.OTHER
+    nice: int = 0  # -20 to 19
+    priority: int = 0  # 1 to 99 for FIFO and RR
+    reservation: Reservation | None = None  # for DEADLINE
+
+
+class Section(Enum):
+    """Where a task computes, which decides what can take the CPU from it."""
+
+    USER = "user"
+    KERNEL = "kernel"  # preemptible as the machine's preemption model says
+    SPINLOCK = "spinlock"  # interrupts come, but no preemption
+    IRQS_OFF = "irqs_off"
+
+
+class TimerMode(StrEnum):
+    """What a task does when it comes to its timer late."""
+
+    RELATIVE = "relative"  # goes on at once, and the grid starts again from now
+    ABSOLUTE = "absolute"  # goes on at once, until it has caught up with the grid
+    SKIP = "skip"  # sleeps until the next slot that is still ahead
+
+
+@dataclass(frozen=True, slots=True)
+class Run:
+    """Compute for this much CPU time."""
+
+    duration: Duration
+    section: Section = Section.USER
+
+
+@dataclass(frozen=True, slots=True)
+class BusyWait:
+    """Compute until this much wall-clock time has passed: rt-app's `runtime`."""
+
+    duration: Duration
+
+
+@dataclass(frozen=True, slots=True)
+class Sleep:
+    duration: Duration
+    device: bool = False  # ended by a device: no timer slack, and no rounding to ticks
+
+
+@dataclass(frozen=True, slots=True)
+class SleepJiffies:
+    """schedule_timeout."""
+
+    jiffies: int
+
+
+@dataclass(frozen=True, slots=True)
+class SleepUntil:
+    """Sleep until this long after the workload's start; the task's own timers count from there."""
+
+    time: int
+    device: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Timer:
+    """End a job, move the timer on by `period` and sleep until then.
+
+    A timer first counts from its first user's start. One whose name starts with "unique" is the
+    task's own; any other is shared by all who name it.
+    """
+
+    period: Duration
+    mode: TimerMode = TimerMode.RELATIVE
+    name: str = "unique"
+    device: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Lock:
+    mutex: str
+
+
+@dataclass(frozen=True, slots=True)
+class Unlock:
+    mutex: str
+
+
+@dataclass(frozen=True, slots=True)
+class RwLock:
+    name: str
+    write: bool
+
+
+@dataclass(frozen=True, slots=True)
+class RwUnlock:
+    name: str
+
+
+@dataclass(frozen=True, slots=True)
+class Post:
+    semaphore: str
+    sync: bool = False  # as a pipe does: a hint that the waker is about to sleep
+
+
+@dataclass(frozen=True, slots=True)
+class Take:
+    """Wait on a semaphore, lending this task's priority meanwhile to the task with id `lend_to`."""
+
+    semaphore: str
+    lend_to: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Wait:
+    """Wait on a condition variable. With no mutex this is rt-app's `suspend`.
+
+    The mutex, if the task holds it, is released meanwhile and taken again afterwards.
+    """
+
+    condition: str
+    mutex: str | None = None
+    signal_first: bool = False  # rt-app's `sync`
+
+
+@dataclass(frozen=True, slots=True)
+class Signal:
+    """Wake one waiter, or all as rt-app's `resume` and `broad` do. Lost if nobody waits."""
+
+    condition: str
+    broadcast: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Barrier:
+    """Wait until every task whose program names this barrier has come to it."""
+
+    name: str
+
+
+@dataclass(frozen=True, slots=True)
+class Yield:
+    pass
+
+
+@dataclass(frozen=True, slots=True)
+class Fork:
+    """Start an instance of the task with this id."""
+
+    task: str
+
+
+@dataclass(frozen=True, slots=True)
+class SetScheduling:
+    scheduling: Scheduling
+
+
+@dataclass(frozen=True, slots=True)
+class SetAffinity:
+    cpus: frozenset[int] | None
+
+
+@dataclass(frozen=True, slots=True)
+class Rename:
+    name: str
+
+
+@dataclass(frozen=True, slots=True)
+class RaiseSoftirq:
+    """Queue bottom-half work on this CPU: one run of the handler for each duration, one run a round."""
+
+    vector: Softirq
+    runs: tuple[Duration, ...]
+    tasklet: str | None = None  # runs of one tasklet never overlap on two CPUs
+    then: tuple[Post | Signal, ...] = ()  # at the end of the last run
+
+
+@dataclass(frozen=True, slots=True)
+class QueueWork:
+    """Have a kworker thread of this CPU run these steps, which may sleep."""
+
+    steps: "tuple[Step, ...]"
+
+
+@dataclass(frozen=True, slots=True)
+class Loop:
+    body: "Sequence[Step]"  # need not be a tuple: inference keeps long programs as columns
+    count: int | None = None  # None: for ever
+
+
+Step = (
+    Run | BusyWait | Sleep | SleepJiffies | SleepUntil | Timer | Lock | Unlock | RwLock | RwUnlock
+    | Post | Take | Wait | Signal | Barrier | Yield | Fork | SetScheduling | SetAffinity | Rename
+    | RaiseSoftirq | QueueWork | Loop
+)  # fmt: skip
+
+
+def walk(steps: Sequence[Step]) -> Iterator[Step]:
+    """Every step as written, each loop followed by its body, once."""
+    for step in steps:
+        yield step
+        if isinstance(step, Loop):
+            yield from walk(step.body)

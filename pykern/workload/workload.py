@@ -1,0 +1,91 @@
+"""Tasks, interrupts and locks: everything that a machine is asked to do."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+from pykern.workload.program import Duration, Post, QueueWork, RaiseSoftirq, Scheduling, Signal, Step
+
+
+class LockProtocol(StrEnum):
+    NONE = "none"
+    INHERIT = "inherit"
+    CEILING = "ceiling"
+    BANDWIDTH = "bandwidth"
+
+
+@dataclass(frozen=True, slots=True)
+class TaskSpec:
+    """One task. It exits when its program ends."""
+
+    id: str  # unique in the workload, as names in a trace are not; Fork and Take refer to it
+    name: str  # as shown, and as --set matches it: its last name if it renames itself
+    program: Sequence[Step]
+    scheduling: Scheduling = field(default_factory=Scheduling)
+    cpus: frozenset[int] | None = None
+    delay: int | None = 0  # when it starts; None: only when forked
+    deadline: int | None = None  # of each job, from its release; None: its timer's period
+    firm: bool = False  # drop a job at its deadline
+    weight: int = 1  # for weighted round robin
+    # What inference adds:
+    pid: int | None = None
+    first_name: str | None = None
+    first_cpu: int | None = None
+    slack: int | None = None  # of its timers; None: the machine's default
+    recorded_work: int | None = None  # the work it got done in the recording
+
+
+InterruptAction = Post | Signal | RaiseSoftirq | QueueWork
+
+
+@dataclass(frozen=True, slots=True)
+class Arrival:
+    """One hard interrupt. Its actions happen as the handler ends."""
+
+    time: int  # from the workload's start
+    cpu: int
+    handler: int
+    actions: tuple[InterruptAction, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Interrupt:
+    """A source of hard interrupts: bursts `interval` apart, or else the listed `arrivals`."""
+
+    name: str
+    interval: Duration | None = None  # from the start of one burst to the start of the next
+    handler: Duration = 0
+    actions: tuple[InterruptAction, ...] = ()
+    cpus: frozenset[int] | None = None  # served in turn; None: CPU 0
+    delay: int = 0  # of the first burst
+    burst: int = 1  # interrupts in a burst
+    spacing: Duration = 0  # between the interrupts of a burst
+    arrivals: Sequence[Arrival] = ()  # in time order
+
+
+@dataclass(frozen=True, slots=True)
+class MachineHints:
+    """What an input shows of the machine it was made for. None: it does not tell."""
+
+    sched: str | None = None
+    cpus: int | None = None
+    hz: int | None = None
+    nohz: bool | None = None
+    highres: bool | None = None
+    uptime: int | None = None  # the monotonic clock at the start: the phase of ticks and RT periods
+
+
+@dataclass(frozen=True, repr=False)
+class Workload:
+    tasks: tuple[TaskSpec, ...]
+    duration: int | None = None  # None: until every task has exited
+    interrupts: tuple[Interrupt, ...] = ()
+    default_protocol: LockProtocol = LockProtocol.NONE
+    protocols: Mapping[str, LockProtocol] = field(default_factory=dict)  # by mutex
+    semaphores: Mapping[str, int] = field(default_factory=dict)  # initial counts other than 0
+    hints: MachineHints = field(default_factory=MachineHints)
+    origin: str = ""  # the file's name, for messages
+    warnings: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        return f"<Workload of {len(self.tasks)} tasks, {len(self.interrupts)} interrupt sources>"
