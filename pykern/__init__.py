@@ -1,1 +1,53 @@
-"""A Linux scheduler emulator."""
+"""A Linux scheduler emulator. docs/api.md is the guide to these names."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+# Each name is imported on first use, so that the command line starts without numpy.
+_HOMES = {
+    "DeadlockError": "base.errors",
+    "Machine": "kernel.machine",
+    "PykernError": "base.errors",
+    "Result": "results",
+    "SchedClass": "kernel.sched.base",
+    "Task": "kernel.task",
+    "Trace": "trace.trace",
+    "Workload": "workload.workload",
+    "load": "inputs",
+    "replay": "api",
+    "stats": "api",
+}
+
+__all__ = [
+    "DeadlockError",
+    "Machine",
+    "PykernError",
+    "Result",
+    "SchedClass",
+    "Task",
+    "Trace",
+    "Workload",
+    "load",
+    "replay",
+    "stats",
+]
+
+if TYPE_CHECKING:
+    from pykern.api import replay, stats
+    from pykern.base.errors import DeadlockError, PykernError
+    from pykern.inputs import load
+    from pykern.kernel.machine import Machine
+    from pykern.kernel.sched.base import SchedClass
+    from pykern.kernel.task import Task
+    from pykern.results import Result
+    from pykern.trace.trace import Trace
+    from pykern.workload.workload import Workload
+else:
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'pykern' has no attribute '{name}'")
+        return getattr(import_module(f"pykern.{_HOMES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return list(__all__)

@@ -1,0 +1,52 @@
+"""Small tools for columns."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import numpy.typing as npt
+
+Ints = npt.NDArray[np.signedinteger[Any]]
+Flags = npt.NDArray[np.bool_]
+
+
+def grouping_order(keys: Ints, count: int) -> Ints:
+    """The stable order of keys below `count`. numpy sorts 16-bit keys in linear time."""
+    return np.argsort(keys.astype(np.int16, copy=False) if count < 1 << 15 else keys, kind="stable")
+
+
+def split_by(keys: Ints, count: int, values: npt.NDArray[Any]) -> list[npt.NDArray[Any]]:
+    """The values of each key from 0 to count - 1, in their own order."""
+    grouped = values.take(grouping_order(keys, count))
+    bounds = np.cumsum(np.bincount(keys, minlength=count)).tolist()
+    return [grouped[low:high] for low, high in pairwise([0, *bounds])]
+
+
+def joined(parts: Sequence[Ints]) -> Ints:
+    return np.concatenate(parts) if parts else np.zeros(0, np.int64)
+
+
+class Memory:
+    """One value for each task, carried from one block of rows to the next."""
+
+    def __init__(self, tasks: int, initial: int, dtype: npt.DTypeLike) -> None:
+        self.last: Ints = np.full(tasks, initial, dtype)
+
+    def shift(self, runs: "Runs", values: Ints) -> Ints:
+        """For each row, the value in its task's row before. Remembers each task's last."""
+        before = np.empty_like(values)
+        before[1:] = values[:-1]
+        before[runs.first] = self.last[runs.task]
+        self.last[runs.task] = values[runs.last]
+        return before
+
+
+class Runs:
+    """Where each task's rows lie, in a column that is grouped by task."""
+
+    def __init__(self, task: Ints) -> None:
+        changes = np.flatnonzero(task[1:] != task[:-1])
+        self.first = np.append(0, changes + 1)[: len(task)]
+        self.last = np.append(changes, len(task) - 1)[: len(task)]
+        self.task = task[self.first]

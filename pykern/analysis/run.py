@@ -1,0 +1,70 @@
+"""One recording or emulation, with its figures."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import cached_property
+
+from pykern.analysis.arrays import Ints
+from pykern.analysis.figures import named_figure
+from pykern.analysis.selection import select_tasks
+from pykern.analysis.tasks import TaskFigures, pool
+from pykern.base.units import MS
+from pykern.kernel.machine import SCHEDULERS, Config
+from pykern.trace.trace import Trace
+
+_NOTABLE_WAIT = 10 * MS
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Run:
+    name: str  # 'recording', or the scheduler's
+    origin: str  # the input's name
+    trace: Trace
+    config: Config | None  # None for a recording
+    tasks: list[TaskFigures]  # one for each of `trace.tasks`
+    warnings: list[str]
+
+    @property
+    def label(self) -> str:
+        return self.name.upper() if self.name in SCHEDULERS else self.name
+
+    @cached_property
+    def total(self) -> TaskFigures:
+        """All tasks taken together."""
+        return pool("all tasks", self.tasks)
+
+    @cached_property
+    def by_name(self) -> dict[str, TaskFigures]:
+        """Tasks of one name taken together. Pids differ from one recording to the next; names hold."""
+        namesakes = defaultdict(list)
+        for task in self.tasks:
+            namesakes[task.name].append(task)
+        return {name: pool(name, tasks) for name, tasks in namesakes.items()}
+
+    @property
+    def busy_share(self) -> float:
+        """The share of the whole machine's time that tasks had."""
+        return self.total.cpu_share / self.trace.cpus
+
+    @cached_property
+    def starved(self) -> list[TaskFigures]:
+        """Tasks whose wait at the end of the trace was long, and their longest; the worst first."""
+        long = min(_NOTABLE_WAIT, self.trace.duration_ns // 10)
+        tasks = [task for task in self.tasks if long < task.open_wait_ns == task.longest_wait_ns]
+        return sorted(tasks, key=lambda task: -task.open_wait_ns)
+
+    def select(self, tasks: str | int = "*") -> list[TaskFigures]:
+        """The tasks whose name or pid matches this glob. It is an error if none does."""
+        return [self.tasks[index] for index in select_tasks(self.trace.tasks, tasks)]
+
+    def task(self, tasks: str | int) -> TaskFigures:
+        """The matching task; if several match, all of them taken together."""
+        return self.total if tasks == "*" else pool(str(tasks), self.select(tasks))
+
+    def latencies(self, tasks: str | int = "*") -> Ints:
+        """The wake-up latencies of the matching tasks, in ns."""
+        return self.task(tasks).latencies
+
+    def figure(self, name: str, tasks: str | int = "*") -> float | None:
+        """A named figure, such as 'p99' or 'miss_rate', of the matching tasks. None if they have none."""
+        return named_figure(name).measure(self.task(tasks), self.trace)

@@ -1,0 +1,121 @@
+"""Each task's life as spans of running, waiting and sleeping.
+
+Events are taken a block at a time: the work stays in the CPU's cache, and the memory it needs does
+not grow with the trace.
+"""
+
+from collections.abc import Iterator
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from pykern.analysis.arrays import Flags, Ints, Memory, Runs, grouping_order
+from pykern.analysis.gaps import Gaps
+from pykern.trace.events import IDLE, Events, Kind, State
+from pykern.trace.trace import Trace
+
+BLOCK = 1 << 15
+
+
+class Phase(IntEnum):
+    RUNNING = 0
+    PREEMPTED = 1
+    WOKEN = 2
+    FORKED = 3  # waits for its first turn
+    ASLEEP = 4
+    UNKNOWN = 5  # not seen yet, dead, or hidden by lost events
+    END = 6  # only as what comes next: the trace is over
+
+
+# numpy compares with a plain int several times faster than with an enum member.
+RUNNING, PREEMPTED, WOKEN, FORKED, ASLEEP, UNKNOWN, END = map(int, Phase)
+_AFTER_LEAVING = np.full(len(State), ASLEEP, np.int8)
+_AFTER_LEAVING[[State.RUNNABLE, State.DEAD]] = PREEMPTED, UNKNOWN
+
+
+class Spans(NamedTuple):
+    """Columns, grouped by task and in time order within each."""
+
+    task: Ints
+    phase: Ints
+    start: Ints
+    end: Ints
+    cpu: Ints  # where it runs, is queued, or went to sleep
+    next_phase: Ints
+    next_cpu: Ints
+
+    def where(self, chosen: Flags | Ints) -> "Spans":
+        return Spans(*(column[chosen] for column in self))
+
+    @property
+    def waiting(self) -> Flags:
+        return (self.phase >= PREEMPTED) & (self.phase <= FORKED)
+
+
+def span_blocks(trace: Trace) -> Iterator[Spans]:
+    """Every span of every task. The last block holds those that the trace's end cut short."""
+    count = len(trace.tasks)
+    gaps = Gaps(trace)
+    last_seen, last_phase = Memory(count, UNKNOWN, np.int8), Memory(count, UNKNOWN, np.int8)
+    last_time, last_cpu = Memory(count, trace.start, np.int64), Memory(count, -1, np.int16)
+    for first in range(0, len(trace.events), BLOCK):
+        task, phase, time, cpu = _changes(trace.events[first : first + BLOCK], count)
+        runs = Runs(task)
+        # Only a sleeper can be woken. After a wake-up that is dropped here, the task is no sleeper either.
+        void = (last_seen.shift(runs, phase) < ASLEEP) & (phase >= WOKEN) & (phase <= FORKED)
+        if void.any():
+            task, phase, time, cpu = (column[~void] for column in (task, phase, time, cpu))
+            runs = Runs(task)
+        before = last_phase.shift(runs, phase), last_time.shift(runs, time)
+        yield _trusted(Spans(task, *before, time, last_cpu.shift(runs, cpu), phase, cpu), trace, gaps)
+    end, over = np.full(count, trace.end), np.full(count, END, np.int8)
+    cut = Spans(np.arange(count), last_phase.last, last_time.last, end, last_cpu.last, over, last_cpu.last)
+    yield _trusted(cut, trace, gaps)
+
+
+def _changes(events: Events, tasks: int) -> tuple[Ints, Ints, Ints, Ints]:
+    """The task, new phase, time and CPU of each change, grouped by task. A switch makes two."""
+    kind = events["kind"]
+    if not (wanted := kind <= int(Kind.WAKEUP_NEW)).all():
+        events = events.compress(wanted)
+        kind = events["kind"]
+    switch, arg = kind == int(Kind.SWITCH), events["arg"]
+    task = np.empty((len(events), 2), np.int32)
+    task[:, 0], task[:, 1] = events["task"], np.where(switch, events["other"], IDLE)
+    phase = np.full((len(events), 2), RUNNING, np.int8)
+    phase[:, 0] = np.where(switch, _AFTER_LEAVING.take(arg, mode="clip"), kind + (WOKEN - Kind.WAKEUP))
+    order = grouping_order(task.ravel(), tasks)[np.count_nonzero(task == IDLE) :]
+    event = order >> 1
+    cpu = np.where(switch, events["cpu"], arg)
+    return task.take(order), phase.take(order), events["time"].take(event), cpu.take(event)
+
+
+def _trusted(spans: Spans, trace: Trace, gaps: Gaps) -> Spans:
+    """Apply what a span's end says about it, and leave out what lost events may hide."""
+    _, phase, start, end, cpu, next_phase, next_cpu = spans
+    leaves = (next_phase == PREEMPTED) | (next_phase == ASLEEP) | (next_phase == UNKNOWN)
+    entered_unseen = np.flatnonzero(leaves & (phase != RUNNING))
+    if not gaps and not len(entered_unseen):
+        return spans
+    phase, start, end, cpu = phase.copy(), start.copy(), end.copy(), cpu.copy()
+    # A task that leaves a CPU was on it: since the trace began, or since the CPU's last gap.
+    phase[entered_unseen], cpu[entered_unseen] = RUNNING, next_cpu[entered_unseen]
+    if gaps:
+        known_from = gaps.last_end(cpu[entered_unseen], end[entered_unseen])
+        start[entered_unseen] = np.maximum(start[entered_unseen], known_from)
+        running = phase == RUNNING
+        end[running] = np.clip(gaps.first_start(cpu[running], start[running]), start[running], end[running])
+        hidden = gaps.touch(cpu, start, end) | gaps.touch(next_cpu, start, end)
+        hidden |= (next_phase == END) & (start < gaps.latest_end)  # it may have run on any CPU
+        phase[hidden & ~running] = UNKNOWN
+    return Spans(spans.task, phase, start, end, cpu, next_phase, next_cpu)
+
+
+def spans_of(trace: Trace, tasks: list[int] | None = None) -> Spans:
+    """The spans of these tasks, or of all, in one block."""
+    blocks = [
+        block if tasks is None else block.where(np.isin(block.task, tasks)) for block in span_blocks(trace)
+    ]
+    spans = Spans(*map(np.concatenate, zip(*blocks, strict=True)))
+    return spans.where(grouping_order(spans.task, len(trace.tasks)))

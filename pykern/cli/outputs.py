@@ -1,0 +1,61 @@
+"""What commands do with a result: files, the screen or JSON, and the exit code."""
+
+import json
+import os
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any
+
+import click
+
+from pykern.analysis.requirements import Requirement
+from pykern.analysis.run import Run
+from pykern.base.errors import PykernError
+from pykern.base.output import check_output
+from pykern.cli.progress import progress_bar
+from pykern.inputs import locate
+from pykern.report.text import printable
+from pykern.results import Result
+
+UNMET = 1
+
+
+class Outputs:
+    """Made before the work starts, so that a bad path or requirement is refused at once."""
+
+    def __init__(
+        self,
+        inputs: Sequence[str],
+        as_json: bool,
+        html: str | None = None,
+        ftrace: str | None = None,
+        requirements: Sequence[str] = (),
+    ) -> None:
+        self._as_json, self._html, self._ftrace = as_json, html, ftrace
+        self._requirements = [Requirement.parse(text) for text in requirements]
+        files = ["/dev/stdin" if path == "-" else locate(path) for path in inputs]
+        for flag, path in (("--html", html), ("--ftrace", ftrace)):
+            if path in ("", "-"):
+                raise PykernError(f"{flag} needs the name of a file")
+            if path:
+                check_output(path, files)
+        if html and ftrace and os.path.realpath(html) == os.path.realpath(ftrace):
+            raise PykernError(f"{html}: --html and --ftrace cannot share a file")
+
+    def deliver(self, result: Result, gated: Sequence[Run] = ()) -> int:
+        """Returns the exit code. The requirements apply to the `gated` runs."""
+        checks = [requirement.check(run) for requirement in self._requirements for run in gated]
+        if self._ftrace:
+            with progress_bar() as progress:
+                result.write_ftrace(self._ftrace, progress=progress)
+        print_json(result.to_dict() | ({"requirements": list(map(asdict, checks))} if checks else {}))
+        for check in checks:
+            if not check.met:
+                click.echo(
+                    printable(f"not met: {check.requirement} ({check.run}: {check.finding})"), err=True
+                )
+        return 0 if all(check.met for check in checks) else UNMET
+
+
+def print_json(data: dict[str, Any]) -> None:
+    click.echo(json.dumps(data, indent=2))

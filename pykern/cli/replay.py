@@ -1,0 +1,37 @@
+"""pykern replay"""
+
+from typing import Any
+
+import click
+
+from pykern.api import replay
+from pykern.cli import options
+from pykern.cli.outputs import Outputs
+from pykern.cli.progress import progress_bar
+
+
+@click.command("replay")
+@options.input_argument
+@options.machine_options()
+@options.set_option
+@options.json_option
+@options.html_option
+@options.ftrace_option
+@options.require_option
+def command(
+    source: str,
+    machine: dict[str, Any],
+    settings: tuple[str, ...],
+    as_json: bool,
+    html: str | None,
+    ftrace: str | None,
+    requirements: tuple[str, ...],
+) -> int:
+    """Emulate a trace or a workload under one scheduler.
+
+    INPUT is a file, - for standard input, or sample:NAME. Machine options default to what it shows.
+    """
+    outputs = Outputs([source], as_json, html, ftrace, requirements)
+    with progress_bar() as progress:
+        result = replay(source, set=settings, progress=progress, **machine)
+    return outputs.deliver(result, [result])

@@ -1,0 +1,71 @@
+"""From what the user names to a Trace or a Workload."""
+
+import os
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from pykern.base.errors import PykernError, suggestion
+from pykern.base.output import StrPath
+from pykern.base.units import Progress
+from pykern.trace.source import open_source
+from pykern.trace.trace import Trace
+from pykern.workload.read import looks_like_workload, read_workload
+from pykern.workload.workload import Workload
+
+Input = StrPath | Trace | Workload
+Stages = Callable[[str, float], None]
+"""Told now and then what is being done, and what share of that is done."""
+
+SAMPLE_PREFIX = "sample:"
+_SAMPLES = Path(__file__).with_name("samples")
+
+
+def stage(progress: Stages | None, name: str) -> Progress | None:
+    return partial(progress, name) if progress else None
+
+
+def sample_files() -> dict[str, Path]:
+    """The samples in the package, by name: the file's, less its endings."""
+    paths = sorted(path for path in _SAMPLES.iterdir() if path.suffix in (".json", ".csv", ".xml", ".xz"))
+    return {Path(path.name.removesuffix(".xz")).stem: path for path in paths}
+
+
+def locate(path: StrPath) -> str:
+    """The file that `path` stands for, which differs only for 'sample:NAME'."""
+    text = os.fspath(path)
+    if not text.startswith(SAMPLE_PREFIX) or os.path.exists(text):
+        return text
+    name, samples = text.removeprefix(SAMPLE_PREFIX), sample_files()
+    for short, file in samples.items():
+        if name in (short, file.name):
+            return str(file)
+    raise PykernError(f"there is no sample '{name}': {suggestion(name, samples)}")
+
+
+def load(path: Input, *, progress: Stages | None = None) -> Trace | Workload:
+    """Read a trace or a workload, told apart by content. '-' is standard input; 'sample:NAME' a sample."""
+    if isinstance(path, Trace | Workload):
+        return path
+    with open_source(locate(path)) as source:
+        if looks_like_workload(source.head):
+            workload = read_workload(source.read_text(), source.name)
+            return replace(workload, warnings=(*source.warnings, *workload.warnings))
+        from pykern.trace.read import read_trace
+
+        return read_trace(source, stage(progress, "Reading"))
+
+
+def as_workload(loaded: Trace | Workload, settings: str | Iterable[str] = ()) -> Workload:
+    """The workload behind an input, changed by these --set texts. It has the input's warnings too."""
+    if isinstance(loaded, Trace):
+        from pykern.workload.infer import infer
+
+        inferred = infer(loaded)
+        loaded = replace(inferred, origin=loaded.origin, warnings=(*loaded.warnings, *inferred.warnings))
+    if texts := [settings] if isinstance(settings, str) else list(settings):
+        from pykern.workload.overrides import apply_overrides
+
+        return apply_overrides(loaded, texts)
+    return loaded

@@ -1,0 +1,91 @@
+"""Results as plain data, for JSON. docs/cli.md lists the keys, and they are promised for ever."""
+
+from dataclasses import asdict
+from typing import Any
+
+from pykern.analysis.jobs import Jobs
+from pykern.analysis.run import Run
+from pykern.analysis.summary import Summary, summarise
+from pykern.analysis.tasks import TaskFigures
+from pykern.kernel.machine import Config
+
+Data = dict[str, Any]
+
+
+def run_data(run: Run) -> Data:
+    trace = run.trace
+    return {
+        "name": run.name,
+        "input": run.origin,
+        "emulated": trace.emulated,
+        "scheduler": run.config.sched_name if run.config else trace.scheduler,
+        "machine": machine_data(run.config),
+        "cpus": trace.cpus,
+        "duration_ns": trace.duration_ns,
+        "switches": trace.switches,
+        "ticks": trace.ticks,
+        "busy_share": run.busy_share,
+        **_figures_data(run.total),
+        "warnings": list(run.warnings),
+        "tasks": [{"pid": task.pid, "name": task.name, **_figures_data(task)} for task in run.tasks],
+    }
+
+
+def machine_data(config: Config | None) -> Data | None:
+    if config is None:
+        return None
+    sysctl = asdict(config.tunables)
+    sysctl["sched_features"] = sorted(sysctl.pop("features"))
+    return {
+        "sched": config.sched_name,
+        "cpus": config.cpus,
+        "topology": str(config.topology),
+        "hz": config.hz,
+        "nohz": config.nohz,
+        "highres": config.highres,
+        "preempt": config.preempt,
+        "sysctl": sysctl,
+        "costs_ns": asdict(config.costs),
+        "idle_latency_ns": config.idle_latency,
+        "start_ns": config.start,
+        "seed": config.seed,
+        "partitioned": config.partitioned,
+        "reservation": config.reservation,
+        "reclaim": config.reclaim,
+        "assumed": list(config.assumed),
+    }
+
+
+def _figures_data(tasks: TaskFigures) -> Data:
+    return {
+        "cpu_ns": tasks.cpu_ns,
+        "cpu_share": tasks.cpu_share,
+        "wakeups": tasks.wakeups,
+        "latency_ns": _summary_data(tasks.latency),
+        "preemptions": tasks.preemptions,
+        "preempted_ns": tasks.preempted_ns,
+        "migrations": tasks.migrations,
+        "longest_wait_ns": tasks.longest_wait_ns,
+        "open_wait_ns": tasks.open_wait_ns,
+        "undone_ns": tasks.undone_ns,
+        **(_jobs_data(tasks.jobs) if tasks.jobs else {}),
+    }
+
+
+def _jobs_data(jobs: Jobs) -> Data:
+    return {
+        "jobs": jobs.count,
+        "misses": jobs.misses,
+        "losses": jobs.losses,
+        "miss_rate": jobs.miss_rate,
+        "loss_rate": jobs.loss_rate,
+        "failure_rate": jobs.failure_rate,
+        "response_ns": _summary_data(summarise(jobs.responses)),
+        "lateness_ns": _summary_data(summarise(jobs.lateness)),
+        "tardiness_ns": _summary_data(summarise(jobs.tardiness)),
+        "jitter_ns": jobs.jitter_ns,
+    }
+
+
+def _summary_data(summary: Summary | None) -> Data:
+    return summary._asdict() if summary else dict.fromkeys(Summary._fields)
