@@ -9,6 +9,9 @@ SOURCES = Path("csrc")  # setuptools wants paths relative to setup.py
 # What Python may call, in dependency order. These hold no macros but integer constants.
 EXPORTED_HEADERS = [
     "eventlog.h",
+    "scan.h",
+    "rbtree.h",
+    "runqueue.h",
 ]
 DIRECTIVE = re.compile(r"^#(?!define \w+ +\d).*$", re.MULTILINE)
 

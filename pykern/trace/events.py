@@ -36,6 +36,8 @@ class Kind(IntEnum):
     SWITCH = 0  # task (at prio) leaves in State arg; other (at other_prio) comes in
     WAKEUP = 1  # task (at prio) woken while other was on the CPU; arg: target CPU;
     #             value: in an emulation, how long before this its timer or interrupt was due
+    #             A recorded one has the time of sched_wakeup, but the CPU, context and waker of
+    #             sched_waking if there is one. It can name a task that was not asleep.
     WAKEUP_NEW = 2  # the same, for a task just forked
     FORK = 3  # other: the child
     EXIT = 4
@@ -54,7 +56,8 @@ class Kind(IntEnum):
     TIMER_START = 17  # a jiffy timer; arg: TimerUse; value: its timeout in jiffies
     TIMER_ENTRY = 18  # arg: TimerUse; value: jiffies now
     TIMER_EXIT = 19
-    GAP = 20  # events of this CPU were lost between time value and now: distrust what spans that
+    GAP = 20  # what this CPU did between time value and now is unknown: task, which was on it, was
+    #           last seen at value, and other is on it from now. Distrust any wait that spans that.
     # Only emulations have the rest.
     REASON = 21  # why task has to wait from here on; arg: Reason; value: the number in its words
     LOCK_WAIT = 22  # task blocks on the lock strings[value] that other holds; again if the holder changes

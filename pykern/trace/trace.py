@@ -34,8 +34,9 @@ class TaskInfo:
 class Trace:
     """Events in time order, equal times in the order they happened.
 
-    Readers mend what they read so that two invariants hold. On each CPU, a switch's `task` is the
-    `other` of the switch before it, unless a GAP lies between. No task is on two CPUs at once.
+    Readers mend what they read so that two invariants hold. On each CPU, the `task` of a SWITCH or
+    GAP is the `other` of the SWITCH or GAP before it; the first one's has been there since `start`.
+    No task is on two CPUs at once. An interrupt's or timer's entry or exit may lack its partner.
     """
 
     events: Events

@@ -1,0 +1,192 @@
+/* The syntax of one line. Task names can hold any character, so nothing is split at a separator. */
+#include "scan_line.h"
+
+#include <string.h>
+
+enum { NAME_COLUMN = 16, IN_TASK = 1, IN_SOFTIRQ, IN_HARDIRQ };
+
+/* The columns are read from the time stamp leftwards: each take_ shortens `left` at its end. */
+static bool take_char(struct span *left, char c)
+{
+    if (left->end == left->at || left->end[-1] != c)
+        return false;
+    left->end--;
+    return true;
+}
+
+static void take_blanks(struct span *left)
+{
+    while (take_char(left, ' ') || take_char(left, '\t'))
+        ;
+}
+
+static int take_digits(struct span *left, int64_t *number)
+{
+    int digits = 0;
+
+    *number = 0;
+    for (int64_t unit = 1; digits < 18 && left->end > left->at && is_digit(left->end[-1]); unit *= 10, digits++)
+        *number += unit * (*--left->end - '0');
+    return digits;
+}
+
+/* "12.345678", the latency format's "345us+", or a bare count, which has no time. */
+static bool take_time(struct span *left, int64_t *time)
+{
+    int64_t seconds;
+    int digits = take_digits(left, time);
+
+    if (!digits) {
+        left->end -= left->end > left->at;
+        if (!take_char(left, 's') || !take_char(left, 'u') || !take_digits(left, time) || *time >> 50)
+            return false;
+        *time *= 1000;
+    } else if (take_char(left, '.')) {
+        if (digits > 9 || !take_digits(left, &seconds) || seconds >> 31)
+            return false;
+        while (digits++ < 9)
+            *time *= 10;
+        *time += seconds * 1000000000;
+    } else {
+        *time = -1;
+    }
+    return take_char(left, ' ') || take_char(left, '\t');
+}
+
+/* "[002] d.h3", "[002]", the latency format's "2d.h3", or nothing. */
+static bool take_cpu_and_flags(struct span *left, struct columns *c)
+{
+    struct span word = {left->end, left->end};
+    uint8_t context = IN_TASK;
+
+    for (; word.at > left->at && word.at[-1] > ' ' && word.at[-1] != ']'; word.at--)
+        if (word.at[-1] == 's')
+            context = IN_SOFTIRQ;
+        else if ((word.at[-1] | 32) == 'h' || (word.at[-1] | 32) == 'z')
+            context = IN_HARDIRQ;
+    struct span before = {left->at, word.at};
+    take_blanks(&before);
+    if (take_char(&before, ']') && take_digits(&before, &c->cpu) && take_char(&before, '[') &&
+        (word.at == word.end || !is_digit(*word.at))) {
+        *left = before;
+    } else {
+        struct span cpu = {word.at, word.at};
+        while (cpu.end < word.end && is_digit(*cpu.end))
+            cpu.end++;
+        c->cpu = -1;
+        if (cpu.end == cpu.at || word.end - cpu.end < 4 || *cpu.end == '/')
+            return c->time >= 0;
+        left->end = word.at;
+        take_digits(&cpu, &c->cpu);
+    }
+    c->context = word.end - word.at >= 4 ? context : 0;
+    return true;
+}
+
+/* ftrace's "name-12" or "name-12 ( 10)"; perf's "name 12", "name 10/12" or "name -1". */
+static bool take_task(struct span *left, struct columns *c)
+{
+    int64_t group;
+
+    if (take_char(left, ')')) {
+        while (left->end > left->at && *--left->end != '(')
+            ;
+        take_blanks(left);
+    }
+    if (!take_digits(left, &c->pid) || c->pid > INT32_MAX)
+        return false;
+    if (take_char(left, '-')) {
+        if (c->pid == 1 && (take_char(left, ' ') || take_char(left, '/')))
+            c->pid = -1;
+    } else if (take_char(left, '/')) {
+        take_digits(left, &group);
+    } else if (left->end > left->at && !take_char(left, ' ')) {
+        return false;
+    }
+    take_blanks(left);
+    while (left->at < left->end && *left->at == ' ')
+        left->at++;
+    c->name = *left;
+    return true;
+}
+
+static bool split_from(struct span line, const char *colon, struct columns *c)
+{
+    for (; (colon = memchr(colon, ':', line.end - colon)); colon++) {
+        struct span left = {line.at, colon};
+
+        if (colon - line.at > 2 * SCAN_MAX_NAME)
+            break;
+        *c = (struct columns){.rest = {colon + 1, line.end}};
+        if (!take_time(&left, &c->time))
+            continue;
+        take_blanks(&left);
+        if (!take_cpu_and_flags(&left, c))
+            continue;
+        take_blanks(&left);
+        if (take_task(&left, c))
+            return true;
+    }
+    return false;
+}
+
+bool split_columns(struct span line, struct columns *c)
+{
+    /* Look past the name first, in case it imitates the columns. */
+    return line.end - line.at > NAME_COLUMN &&
+           (split_from(line, line.at + NAME_COLUMN, c) || split_from(line, line.at, c));
+}
+
+/* Decimal or 0x; like the kernel's u64, it wraps. Returns where it ends, or NULL. */
+static const char *read_number(const char *at, const char *end, int64_t *number)
+{
+    bool negative = at < end && *at == '-';
+    bool hex = end - at > 2 && at[0] == '0' && at[1] == 'x';
+    const char *first = at += negative + 2 * hex;
+    uint64_t sum = 0;
+
+    for (; at < end && (is_digit(*at) || (hex && (*at | 32) >= 'a' && (*at | 32) <= 'f')); at++)
+        sum = sum * (hex ? 16 : 10) + (is_digit(*at) ? *at - '0' : (*at | 32) - 'a' + 10);
+    *number = (int64_t)(negative ? -sum : sum);
+    return at > first ? at : NULL;
+}
+
+/* Whether text starts with the pattern. In it, a blank is a run of blanks and $ is the end;
+ * %n, %N and %_ are the shortest text that lets the rest match; %s, %f and %w are words;
+ * any other %letter is a number. */
+bool match(const char *pattern, struct span text, struct fields *f)
+{
+    const char *at = text.at, *end = text.end;
+
+    for (; *pattern; pattern++) {
+        if (*pattern == '$')
+            return at == end;
+        if (*pattern != '%') {
+            if (at == end || *at++ != *pattern)
+                return false;
+            while (*pattern == ' ' && at < end && *at == ' ')
+                at++;
+            continue;
+        }
+        int letter = *++pattern;
+        struct span *caught = &f->text[letter];
+
+        caught->at = at;
+        if (letter == 'n' || letter == 'N' || letter == '_') {
+            for (; at < end && at - caught->at < SCAN_MAX_NAME; at++)
+                if (*at == pattern[1] && match(pattern + 1, (struct span){at, end}, f))
+                    break;
+            caught->end = at;
+            return at == end ? pattern[1] == '$' : at - caught->at < SCAN_MAX_NAME;
+        }
+        if (letter == 's' || letter == 'f' || letter == 'w') {
+            while (at < end && *at != ' ' && *at != ')')
+                at++;
+            if ((caught->end = at) == caught->at)
+                return false;
+        } else if (!(at = read_number(at, end, &f->number[letter]))) {
+            return false;
+        }
+    }
+    return true;
+}

@@ -1,0 +1,70 @@
+"""What a trace's comment lines say about it, including the ones that pykern writes itself."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+import numpy.typing as npt
+
+from pykern.trace import limits
+from pykern.trace.trace import Trace
+
+_CPUS = re.compile(rb"^(?:cpus=|# nrcpus online : |# entries-in-buffer.{0,60}#P:)(\d{1,9})\b", re.M)
+_ENTRIES = re.compile(rb"^# entries-in-buffer/entries-written: (\d{1,18})/(\d{1,18})", re.M)
+_LATE_BUFFER = re.compile(rb"^##### CPU \d+ buffer started", re.M)
+_OWN = re.compile(
+    rb"^# pykern: start=(\d{1,18}) end=(\d{1,18}) ticks=(\d{1,18}) cpus=(\d{1,4}(?:,\d{1,4})*)", re.M
+)
+_NANOSECONDS = re.compile(rb"^# pykern ns: (\d+)", re.M)
+_EVENTS_PER_COMMENT = 1000
+_PLACES = np.array([100, 10, 1], np.int16)
+
+
+@dataclass(frozen=True)
+class Emulation:
+    """What a trace that pykern wrote says of itself."""
+
+    start: int
+    end: int
+    ticks: int
+    cpus: tuple[int, ...]
+
+
+@dataclass
+class Header:
+    cpus: int | None = None
+    overwritten: bool = False  # the ring buffers wrapped, so each CPU's oldest events are gone
+    own: Emulation | None = None
+    digits: bytearray = field(default_factory=bytearray)
+
+    def read(self, text: bytes) -> None:
+        """Take note of the comments among these whole lines."""
+        if self.cpus is None and (found := _CPUS.search(text)):
+            self.cpus = int(found[1])
+        if _LATE_BUFFER.search(text) or ((found := _ENTRIES.search(text)) and int(found[1]) < int(found[2])):
+            self.overwritten = True
+        if self.own is None and (found := _OWN.search(text)):
+            cpus = tuple(sorted({int(cpu) for cpu in found[4].split(b",")}))
+            if cpus[-1] < limits.CPUS:
+                self.own = Emulation(int(found[1]), int(found[2]), int(found[3]), cpus)
+        if self.own and len(self.digits) <= 3 * limits.EVENTS:
+            self.digits += b"".join(_NANOSECONDS.findall(text))
+
+    def nanoseconds(self, events: int) -> npt.NDArray[np.int16] | None:
+        """What each event's stamp left out, unless lines were added or removed since it was written."""
+        if len(self.digits) != 3 * events:
+            return None
+        return (np.frombuffer(self.digits, np.uint8).reshape(-1, 3) - ord("0")) @ _PLACES
+
+
+def own_comment(trace: Trace) -> str:
+    cpus = ",".join(map(str, trace.cpu_numbers or range(trace.cpus)))
+    return f"# pykern: start={trace.start} end={trace.end} ticks={trace.ticks} cpus={cpus}\n"
+
+
+def nanosecond_comments(nanoseconds: npt.NDArray[np.int16]) -> Iterator[str]:
+    """Three digits for each event line. Stamps stay in microseconds, yet sums read back exactly."""
+    for first in range(0, len(nanoseconds), _EVENTS_PER_COMMENT):
+        digits = nanoseconds[first : first + _EVENTS_PER_COMMENT, None] // _PLACES % 10 + ord("0")
+        yield f"# pykern ns: {digits.astype(np.uint8).tobytes().decode()}\n"

@@ -1,0 +1,153 @@
+"""Read a trace of any format: make it text, scan it, mend it."""
+
+from collections.abc import Generator, Iterator
+from contextlib import closing
+
+import numpy as np
+
+from pykern.base.errors import PykernError
+from pykern.base.units import LONGEST_TIME, Progress
+from pykern.trace.chain import follow_chains
+from pykern.trace.events import IDLE, Events, Kind, Softirq, TimerUse
+from pykern.trace.mend import Mender, sort_by_time
+from pykern.trace.scan import Scanner
+from pykern.trace.sniff import Format
+from pykern.trace.source import Source
+from pykern.trace.states import decode_states
+from pykern.trace.systrace import embedded_text
+from pykern.trace.trace import Trace
+from pykern.trace.words import counted
+
+_HOW_TO_RECORD = (
+    "record one with 'trace-cmd record -e sched -e irq -e timer sleep 5', "
+    "'perf sched record -a sleep 5' or 'adb shell atrace -t 5 sched irq'"
+)
+_BFS_PRIOS = range(101, 105)  # ISO, normal, IDLEPRIO and the idle task; without IDLEPRIO idle is 103
+
+
+def read_trace(source: Source, progress: Progress | None = None) -> Trace:
+    scanner = Scanner(source.name)
+    with closing(_text(source, progress)) as text:
+        events = scanner.scan(text)
+    switches = int(np.count_nonzero(events["kind"] == Kind.SWITCH))
+    if not switches:
+        raise PykernError(f"{source.name}: {_why_no_switches(source, scanner)}")
+    warnings = [*source.warnings, *_scan_warnings(scanner)]
+    events = _put_in_order(events, scanner, source.format, warnings)
+    start, end = _span(events, scanner)
+    mender = Mender(scanner, events, start, warnings)
+    del events  # the largest thing in memory, and about to have a twin
+    events, strings = mender.take_events()
+    if not (events["kind"] == Kind.WAKEUP).any() and not scanner.header.own:
+        warnings.append("no wake-up events, so latency cannot be known: record sched_wakeup too")
+    return Trace(
+        events,
+        mender.tasks(),
+        len(mender.cpus),
+        start,
+        end,
+        switches,
+        ticks=scanner.header.own.ticks if scanner.header.own else _count_ticks(events),
+        scheduler="bfs" if _has_bfs_prios(events) else "cfs",
+        origin=source.name,
+        cpu_numbers=() if mender.cpus[-1] == len(mender.cpus) - 1 else tuple(mender.cpus),
+        strings=strings,
+        warnings=warnings,
+    )
+
+
+def _text(source: Source, progress: Progress | None) -> Generator[bytes, None, None]:
+    chunks: Iterator[bytes]
+    match source.format:
+        case Format.TEXT:
+            chunks = source.stream.chunks()
+        case Format.HTML:
+            chunks = embedded_text(source.stream.chunks())
+        case Format.PERFETTO:
+            from pykern.trace import perfetto
+
+            chunks = perfetto.printed_text(source)
+        case Format.TRACE_DAT | Format.PERF_DATA:
+            from pykern.trace import tools
+
+            yield from tools.printed_text(source)
+            return
+        case Format.BINARY:
+            raise PykernError(f"{source.name}: not a trace or a workload: it is binary data of another kind")
+    for chunk in chunks:
+        yield chunk
+        if progress and chunk:
+            progress(source.share_read())
+
+
+def _why_no_switches(source: Source, scanner: Scanner) -> str:
+    state = scanner.state
+    if state.damaged.count:
+        return f"no sched_switch event that pykern can read: line {state.damaged.first_line} is in an unknown form"
+    if state.unitless.count > max(state.event_lines, state.foreign.count) and "sched_" in source.head:
+        return "the time stamps count cycles or events, not seconds: record with trace_clock set to local or mono"
+    if state.event_lines or "# tracer:" in source.head or source.format not in (Format.TEXT, Format.HTML):
+        return f"the trace has no sched_switch events: {_HOW_TO_RECORD}"
+    if source.format is Format.HTML:
+        return "not a trace: it is an HTML page with no systrace data in it"
+    return "not a trace or a workload: no line of it is an ftrace, trace-cmd, perf or atrace event"
+
+
+def _scan_warnings(scanner: Scanner) -> Iterator[str]:
+    state = scanner.state
+    for tally, what in (
+        (state.foreign, "of other text"),
+        (state.unitless, "with no time in seconds"),
+        (state.damaged, "with a damaged scheduler event"),
+    ):
+        if tally.count:
+            yield f"skipped {counted(tally.count, 'line')} {what} (first: line {tally.first_line})"
+    if scanner.last_line_cut:
+        yield "the last line is cut short, and was left out"
+    if state.losses:
+        lost = counted(state.lost_events, "event") if state.lost_events else "events"
+        yield (
+            f"the kernel lost {lost} in {counted(state.losses, 'gap')}, left out of the figures; "
+            "a larger buffer avoids that"
+        )
+
+
+def _put_in_order(events: Events, scanner: Scanner, kind: Format, warnings: list[str]) -> Events:
+    if (nanoseconds := scanner.header.nanoseconds(len(events))) is not None:
+        events["time"] += nanoseconds
+    if (backwards := sort_by_time(events)) and kind is not Format.PERFETTO:  # which goes CPU by CPU
+        warnings.append(f"{counted(backwards, 'line')} out of order; sorted by time")
+    decode_states(events)
+    unplaced = events["cpu"] < 0
+    if not unplaced.any():
+        return events
+    if (events["kind"][~unplaced] == Kind.SWITCH).any():
+        warnings.append(f"skipped {counted(int(unplaced.sum()), 'line')} with no CPU column")
+        return events.compress(~unplaced)
+    warnings.append("no CPU column: CPUs were told apart by following the pids, and are numbered anew")
+    return follow_chains(events, scanner)
+
+
+def _span(events: Events, scanner: Scanner) -> tuple[int, int]:
+    start, end = events["time"][[0, -1]].tolist()
+    if own := scanner.header.own:
+        start, end = min(start, own.start), max(end, own.end)
+    if end - start > LONGEST_TIME:
+        raise PykernError(f"{scanner.name}: the time stamps span more than a year, the limit")
+    return start, end
+
+
+def _count_ticks(events: Events) -> int:
+    kinds, args = events["kind"], events["arg"]
+    return int(
+        np.count_nonzero((kinds == Kind.HRTIMER_ENTRY) & (args == TimerUse.TICK))
+        or np.count_nonzero((kinds == Kind.SOFTIRQ_RAISE) & (args == Softirq.TIMER))
+    )
+
+
+def _has_bfs_prios(events: Events) -> bool:
+    switches = events["kind"] == Kind.SWITCH
+    prios = events["other_prio"][switches & (events["other"] == IDLE)]
+    if not len(prios):  # a CPU that never idles: on mainline, 102 would be nice -18 for everyone
+        prios = np.maximum(events["prio"][switches], events["other_prio"][switches])
+    return int(prios.max()) in _BFS_PRIOS

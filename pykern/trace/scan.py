@@ -1,0 +1,105 @@
+"""The first pass: feed text to the C scanner, within the limits."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from pykern._native import ffi, lib
+from pykern.base.errors import PykernError
+from pykern.trace import limits
+from pykern.trace.events import EVENT, Events, Kind, take_events
+from pykern.trace.header import Header
+from pykern.trace.names import decode_name
+
+
+def check(error: int, place: str) -> None:
+    """Raise what a C `enum scan_error` stands for."""
+    if error == lib.SCAN_NO_MEMORY:
+        raise MemoryError(f"{place}: no memory left for the trace")
+    if error == lib.SCAN_TOO_MANY_CPUS:
+        raise PykernError(f"{place}: a CPU number above {limits.CPUS - 1}; the limit is {limits.CPUS:,} CPUs")
+    if error == lib.SCAN_TOO_MANY_TASKS:
+        raise PykernError(f"{place}: more than {limits.TASKS:,} tasks or their names, the limit")
+
+
+def _with_newlines(chunks: Iterable[bytes]) -> Iterator[bytes]:
+    """Old Macs end a line with a bare \\r. The scanner itself sees to \\r\\n."""
+    bare = None
+    for chunk in chunks:
+        if bare is None and chunk:
+            bare = b"\r" in chunk and b"\n" not in chunk
+        yield chunk.replace(b"\r", b"\n") if bare else chunk
+
+
+class Scanner:
+    """Owns a C scanner. Its events name tasks by label, which `pid` and `text` look up."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.state: Any = ffi.gc(ffi.new("struct scanner *"), lib.scan_free)
+        self.header = Header()
+        self.last_line_cut = False
+        self._quiet_bytes = 0
+
+    def scan(self, chunks: Iterable[bytes]) -> Events:
+        rest = b""
+        for chunk in _with_newlines(chunks):
+            text = rest + chunk
+            if len(text) > limits.LINE_BYTES and text.find(b"\n", 0, limits.LINE_BYTES) < 0:
+                raise PykernError(
+                    f"{self.name}: not a trace: line {self.state.lines + 1} is longer than "
+                    f"{limits.LINE_BYTES // limits.MIB} MB, the limit"
+                )
+            rest = text[self._feed(text) :]
+        if rest := rest.rstrip(b"\0\x1a \t\r"):
+            self._feed_last(rest)
+        return take_events(ffi.addressof(self.state, "log"))
+
+    def pid(self, label: int) -> int:
+        return int(self.state.labels[label].pid)
+
+    def text(self, label: int) -> str:
+        found = self.state.labels[label]
+        if not found.length and found.hint >= 0:
+            found = self.state.labels[found.hint]
+        return decode_name(ffi.unpack(found.text, found.length))
+
+    def _feed(self, text: bytes) -> int:
+        state = self.state
+        comments, event_lines, digits = state.comments, state.event_lines, len(self.header.digits)
+        used: int = lib.scan_lines(state, text, len(text))
+        check(state.error, f"{self.name}: line {state.lines}")
+        if state.log.count > limits.EVENTS:
+            raise PykernError(f"{self.name}: more than {limits.EVENTS:,} events, the limit: record less")
+        if state.comments > comments:
+            self.header.read(text[:used])
+        quiet = used - (len(self.header.digits) - digits)
+        self._quiet_bytes = 0 if state.event_lines > event_lines else self._quiet_bytes + quiet
+        if self._quiet_bytes > limits.BYTES_WITHOUT_EVENT:
+            raise PykernError(
+                f"{self.name}: not a trace: no event in the {limits.BYTES_WITHOUT_EVENT // limits.MIB} MB "
+                f"before line {state.lines}, the limit"
+            )
+        return used
+
+    def _feed_last(self, line: bytes) -> None:
+        """A last line with no line end counts if it is whole."""
+        state = self.state
+        events, damaged, foreign = state.log.count, state.damaged.count, state.foreign.count
+        self._feed(line + b"\n")
+        if state.log.count > events and self._ends_inside_prio():
+            state.log.count -= 1
+            self.last_line_cut = True
+        self.last_line_cut |= state.damaged.count > damaged or state.foreign.count > foreign
+        state.damaged.count, state.foreign.count = damaged, foreign
+
+    def _ends_inside_prio(self) -> bool:
+        """Whether the last event is a switch to "prio 12" of a task that has always had 120."""
+        log = self.state.log
+        events = np.frombuffer(ffi.buffer(log.events, log.count * EVENT.itemsize), EVENT)
+        last, earlier = events[-1], events[:-1]
+        prios = earlier["other_prio"][(earlier["kind"] == Kind.SWITCH) & (earlier["other"] == last["other"])]
+        if last["kind"] != Kind.SWITCH or not len(prios) or last["other_prio"] in prios:
+            return False
+        return str(prios[-1]).startswith(str(last["other_prio"]))
