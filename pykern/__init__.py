@@ -5,7 +5,9 @@ from typing import TYPE_CHECKING
 
 # Each name is imported on first use, so that the command line starts without numpy.
 _HOMES = {
+    "Comparison": "results",
     "DeadlockError": "base.errors",
+    "Explanation": "results",
     "Machine": "kernel.machine",
     "PykernError": "base.errors",
     "Result": "results",
@@ -13,13 +15,17 @@ _HOMES = {
     "Task": "kernel.task",
     "Trace": "trace.trace",
     "Workload": "workload.workload",
+    "compare": "comparing",
     "load": "inputs",
     "replay": "api",
     "stats": "api",
+    "why": "api",
 }
 
 __all__ = [
+    "Comparison",
     "DeadlockError",
+    "Explanation",
     "Machine",
     "PykernError",
     "Result",
@@ -27,19 +33,22 @@ __all__ = [
     "Task",
     "Trace",
     "Workload",
+    "compare",
     "load",
     "replay",
     "stats",
+    "why",
 ]
 
 if TYPE_CHECKING:
-    from pykern.api import replay, stats
+    from pykern.api import replay, stats, why
     from pykern.base.errors import DeadlockError, PykernError
+    from pykern.comparing import compare
     from pykern.inputs import load
     from pykern.kernel.machine import Machine
     from pykern.kernel.sched.base import SchedClass
     from pykern.kernel.task import Task
-    from pykern.results import Result
+    from pykern.results import Comparison, Explanation, Result
     from pykern.trace.trace import Trace
     from pykern.workload.workload import Workload
 else:

@@ -68,9 +68,15 @@ FIGURES: dict[str, Figure] = {
         "work left undone", Unit.TIME, lambda tasks, run: tasks.undone_ns if run.emulated else None
     ),
     "switches": Figure("context switches", Unit.COUNT, lambda _, run: run.switches, whole_machine=True),
+    "busy_share": Figure(
+        "share of the machine used",
+        Unit.SHARE,
+        lambda tasks, run: tasks.cpu_share / run.cpus,
+        higher_is_better=True,
+    ),
     "ticks": Figure("ticks", Unit.COUNT, lambda _, run: run.ticks, whole_machine=True),
     "jobs": Figure(
-        "jobs", Unit.COUNT, lambda tasks, _: tasks.jobs and tasks.jobs.count, higher_is_better=True
+        "jobs", Unit.COUNT, lambda tasks, _: tasks.jobs.count if tasks.jobs else None, higher_is_better=True
     ),
     "misses": _of_jobs("deadline misses", Unit.COUNT, lambda jobs: jobs.misses),
     "losses": _of_jobs("jobs dropped", Unit.COUNT, lambda jobs: jobs.losses),

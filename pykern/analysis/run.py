@@ -41,11 +41,6 @@ class Run:
             namesakes[task.name].append(task)
         return {name: pool(name, tasks) for name, tasks in namesakes.items()}
 
-    @property
-    def busy_share(self) -> float:
-        """The share of the whole machine's time that tasks had."""
-        return self.total.cpu_share / self.trace.cpus
-
     @cached_property
     def starved(self) -> list[TaskFigures]:
         """Tasks whose wait at the end of the trace was long, and their longest; the worst first."""

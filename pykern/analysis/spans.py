@@ -45,7 +45,7 @@ class Spans(NamedTuple):
     next_phase: Ints
     next_cpu: Ints
 
-    def where(self, chosen: Flags | Ints) -> "Spans":
+    def where(self, chosen: Flags | Ints | slice) -> "Spans":
         return Spans(*(column[chosen] for column in self))
 
     @property

@@ -35,6 +35,11 @@ class TaskFigures:
     def wakeups(self) -> int:
         return len(self.latencies)
 
+    @property
+    def demand_ns(self) -> int:
+        """How long it wanted a CPU, running or not."""
+        return self.cpu_ns + self.preempted_ns + int(self.latencies.sum()) + int(self.open_latencies.sum())
+
     @cached_property
     def latency(self) -> Summary | None:
         return summarise(self.latencies)

@@ -118,6 +118,9 @@ set_option = click.option(
     metavar="GLOB:KEY=VALUE,...",
     help="Change the tasks whose name or pid matches: policy, nice, priority, cpus and more. Repeatable.",
 )
+top_option = click.option(
+    "--top", type=click.IntRange(0), metavar="N", help="List this many tasks; 0 for all."
+)
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object, and nothing else.")
 html_option = click.option("--html", metavar="OUT", help="Write a report that opens offline in a browser.")
 ftrace_option = click.option("--ftrace", metavar="OUT", help="Write the events as ftrace text, for a viewer.")

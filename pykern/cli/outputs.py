@@ -15,7 +15,7 @@ from pykern.base.output import check_output
 from pykern.cli.progress import progress_bar
 from pykern.inputs import locate
 from pykern.report.text import printable
-from pykern.results import Result
+from pykern.results import Comparison, Result
 
 UNMET = 1
 
@@ -39,21 +39,31 @@ class Outputs:
                 raise PykernError(f"{flag} needs the name of a file")
             if path:
                 check_output(path, files)
+        if html:
+            from pykern.report.page import check_html_extra
+
+            check_html_extra()
         if html and ftrace and os.path.realpath(html) == os.path.realpath(ftrace):
             raise PykernError(f"{html}: --html and --ftrace cannot share a file")
 
-    def deliver(self, result: Result, gated: Sequence[Run] = ()) -> int:
+    def deliver(self, result: Result | Comparison, gated: Sequence[Run], top: int | None) -> int:
         """Returns the exit code. The requirements apply to the `gated` runs."""
         checks = [requirement.check(run) for requirement in self._requirements for run in gated]
-        if self._ftrace:
+        if self._html:
+            result.write_html(self._html)
+        if self._ftrace and isinstance(result, Result):
             with progress_bar() as progress:
                 result.write_ftrace(self._ftrace, progress=progress)
-        print_json(result.to_dict() | ({"requirements": list(map(asdict, checks))} if checks else {}))
+        if self._as_json:
+            print_json(result.to_dict() | ({"requirements": list(map(asdict, checks))} if checks else {}))
+        else:
+            result.show(top)
         for check in checks:
-            if not check.met:
-                click.echo(
-                    printable(f"not met: {check.requirement} ({check.run}: {check.finding})"), err=True
+            if not (check.met and self._as_json):
+                line = (
+                    f"{'Met' if check.met else 'Not met'}: {check.requirement} ({check.run}, {check.finding})"
                 )
+                click.echo(printable(line), err=not check.met)
         return 0 if all(check.met for check in checks) else UNMET
 
 

@@ -14,6 +14,7 @@ from pykern.cli.progress import progress_bar
 @options.input_argument
 @options.machine_options()
 @options.set_option
+@options.top_option
 @options.json_option
 @options.html_option
 @options.ftrace_option
@@ -22,6 +23,7 @@ def command(
     source: str,
     machine: dict[str, Any],
     settings: tuple[str, ...],
+    top: int | None,
     as_json: bool,
     html: str | None,
     ftrace: str | None,
@@ -34,4 +36,4 @@ def command(
     outputs = Outputs([source], as_json, html, ftrace, requirements)
     with progress_bar() as progress:
         result = replay(source, set=settings, progress=progress, **machine)
-    return outputs.deliver(result, [result])
+    return outputs.deliver(result, [result], top)

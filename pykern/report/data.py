@@ -3,11 +3,15 @@
 from dataclasses import asdict
 from typing import Any
 
+from pykern.analysis.contrast import Contrast
 from pykern.analysis.jobs import Jobs
 from pykern.analysis.run import Run
 from pykern.analysis.summary import Summary, summarise
 from pykern.analysis.tasks import TaskFigures
+from pykern.analysis.why import Diagnosis
 from pykern.kernel.machine import Config
+from pykern.report.rows import overall_rows
+from pykern.report.verdict import contrast_verdict, diagnosis_verdict
 
 Data = dict[str, Any]
 
@@ -16,19 +20,47 @@ def run_data(run: Run) -> Data:
     trace = run.trace
     return {
         "name": run.name,
-        "input": run.origin,
-        "emulated": trace.emulated,
-        "scheduler": run.config.sched_name if run.config else trace.scheduler,
-        "machine": machine_data(run.config),
+        **_identity_data(run),
         "cpus": trace.cpus,
         "duration_ns": trace.duration_ns,
         "switches": trace.switches,
         "ticks": trace.ticks,
-        "busy_share": run.busy_share,
+        "busy_share": run.figure("busy_share"),
         **_figures_data(run.total),
         "warnings": list(run.warnings),
         "tasks": [{"pid": task.pid, "name": task.name, **_figures_data(task)} for task in run.tasks],
     }
+
+
+def _identity_data(run: Run) -> Data:
+    return {
+        "input": run.origin,
+        "emulated": run.trace.emulated,
+        "scheduler": run.config.sched_name if run.config else run.trace.scheduler,
+        "machine": machine_data(run.config),
+    }
+
+
+def contrast_data(contrast: Contrast) -> Data:
+    near, winner = contrast.nearness, contrast.winner("p99")
+    return {
+        "verdict": contrast_verdict(contrast),
+        "winner": winner.name if winner else None,
+        "repeat": contrast.repeat,
+        "differing": contrast.differing,
+        "nearness": near
+        and {"sched": near.replay.name, "checked": near.checked, "near": near.near, "grade": near.grade},
+        "warnings": contrast.warnings,
+        "recording": run_data(contrast.recording) if contrast.recording else None,
+        "results": [run_data(run) | _spread_data(contrast, run) for run in contrast.rivals],
+    }
+
+
+def _spread_data(contrast: Contrast, run: Run) -> Data:
+    if contrast.repeat == 1:
+        return {}
+    spreads = {row.figure: contrast.spread(run, row.figure) for row in overall_rows(contrast.runs)}
+    return {"spread": {name: spread._asdict() for name, spread in spreads.items() if spread}}
 
 
 def machine_data(config: Config | None) -> Data | None:
@@ -89,3 +121,27 @@ def _jobs_data(jobs: Jobs) -> Data:
 
 def _summary_data(summary: Summary | None) -> Data:
     return summary._asdict() if summary else dict.fromkeys(Summary._fields)
+
+
+def diagnosis_data(diagnosis: Diagnosis) -> Data:
+    run = diagnosis.run
+    return {
+        "verdict": diagnosis_verdict(diagnosis),
+        "task": diagnosis.pattern,
+        **_identity_data(run),
+        "wait_count": diagnosis.wait_count,
+        "parts_ns": diagnosis.parts_ns,
+        "ran": _plain(diagnosis.ran),
+        "waits": _plain([asdict(wait) for wait in diagnosis.waits]),
+        "limits": diagnosis.limits,
+        "warnings": list(run.warnings),
+    }
+
+
+def _plain(value: Any) -> Any:
+    """With named tuples as objects; JSON would make lists of them."""
+    if hasattr(value, "_asdict"):
+        return value._asdict()
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    return [_plain(item) for item in value] if isinstance(value, list) else value

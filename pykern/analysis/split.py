@@ -1,0 +1,141 @@
+"""Sharing a stretch of waiting out among its causes, to the nanosecond."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+import numpy as np
+
+from pykern.analysis.arrays import Flags, Ints
+from pykern.analysis.cpus import FIRST_NORMAL_PRIO, Cpu, between, rank
+from pykern.analysis.history import History
+from pykern.analysis.spans import PREEMPTED, RUNNING
+from pykern.base.units import US
+from pykern.kernel.machine import TEXTBOOK_SCHEDULERS, Config
+from pykern.trace.events import IDLE, Context, Kind
+from pykern.trace.reasons import Reason
+
+PARTS = (
+    "irq_latency",
+    "handler",
+    "softirq",
+    "preemption_point",
+    "scheduler",
+    "other_tasks",
+    "throttled",
+    "lock",
+)
+_LATENCY, _HANDLER, _SOFTIRQ, _POINT, _SCHEDULER, _TASKS, _THROTTLED, _LOCK = range(len(PARTS))
+_ONE_QUEUE = ("bfs", *TEXTBOOK_SCHEDULERS)
+# A recording does not show schedule() begin. A switch this soon after an interrupt or a wake-up is its work.
+_SWITCH_PATH = 30 * US
+
+
+@dataclass
+class Split:
+    parts: Counter[str] = field(default_factory=Counter)  # ns, by PARTS
+    ran: Counter[int] = field(default_factory=Counter)  # ns, by the task that had the CPU
+    reasons: Counter[str] = field(default_factory=Counter)  # ns, by the scheduler's words
+
+    def add(self, lengths: Ints, parts: Ints) -> None:
+        for part in np.unique(parts).tolist():
+            self.parts[PARTS[part]] += int(lengths[parts == part].sum())
+
+
+class Splitter:
+    def __init__(self, history: History, config: Config | None) -> None:
+        self._history, self._config = history, config
+
+    def waking(self, split: Split, task: int, due: int, woken: int) -> None:
+        """From when a timer or an interrupt was due until its handler woke the task."""
+        wakeup = self._history.wakeups_at(task, np.array([woken]))[0]
+        cpu = self._history.cpus[int(wakeup["cpu"])]
+        # An emulation logs no entry for a timer's interrupt, but its cost is known.
+        costs = self._config.costs if self._config and wakeup["context"] == Context.HARDIRQ else None
+        entry = max(due, woken - costs.irq - costs.wakeup) if costs else woken
+        cuts = _cuts(due, woken, [entry], cpu.hardirqs.edges(due, woken), cpu.softirqs.edges(due, woken))
+        times = cuts[:-1]
+        hard, soft = cpu.hardirqs.hold(times) | (times >= entry), cpu.softirqs.hold(times)
+        raised = np.logical_or.accumulate(hard | soft) & (wakeup["context"] == Context.SOFTIRQ)
+        split.add(np.diff(cuts), np.select([hard, soft | raised], [_HANDLER, _SOFTIRQ], _LATENCY))
+
+    def runnable(self, split: Split, task: int, span: int, start: int, end: int) -> None:
+        """The part from `start` to `end` of one of the task's spans of waiting for a CPU."""
+        for cpu, low, high in self.queues(task, span):
+            if (low := max(low, start)) < (high := min(high, end)):
+                self._on_cpu(split, task, span, self._history.cpus[cpu], low, high)
+
+    def queues(self, task: int, span: int) -> list[tuple[int, int, int]]:
+        """The CPUs that it waited for, each from when until when. With one queue: the CPU it got."""
+        spans = self._history.spans(task)
+        start, end = int(spans.start[span]), int(spans.end[span])
+        if self._history.trace.scheduler in _ONE_QUEUE:
+            return [(int(spans.next_cpu[span]), start, end)]
+        moves = self._history.events(Kind.MIGRATE, task)
+        moves = moves[(moves["time"] >= start) & (moves["time"] < end)]
+        cpus, times = [int(spans.cpu[span]), *moves["arg"].tolist()], [start, *moves["time"].tolist(), end]
+        return [(cpu, low, high) for cpu, (low, high) in zip(cpus, pairwise(times), strict=True)]
+
+    def _on_cpu(self, split: Split, task: int, span: int, cpu: Cpu, start: int, end: int) -> None:
+        spans = self._history.spans(task)
+        given, reasons, numbers = self._reasons(task, span)
+        edges = [layer.edges(start, end) for layer in (cpu.hardirqs, cpu.softirqs, cpu.sections)]
+        cuts = _cuts(start, end, between(cpu.stint_start, start, end), between(given, start, end), *edges)
+        times, lengths = cuts[:-1], np.diff(cuts)
+        stint, said = cpu.stint_at(times), np.maximum(np.searchsorted(given, times, "right") - 1, 0)
+        runner = cpu.stint_task[stint]
+        if self._config:
+            throttled = np.isin(reasons[said], (Reason.THROTTLED, Reason.BUDGET_SPENT))
+            held_up = cpu.sections.hold(times) & (reasons[said] == Reason.NONE)
+        else:
+            throttled, held_up = self._by_priority(task, span, cpu, stint)
+        parts = np.select(
+            [cpu.hardirqs.hold(times), cpu.softirqs.hold(times), throttled, runner == IDLE, held_up],
+            [_HANDLER, _SOFTIRQ, _THROTTLED, _SCHEDULER, _POINT],
+            _TASKS,
+        )
+        switched_in = spans.next_phase[span] == RUNNING and end == spans.end[span]
+        if switched_in and parts[-1] in (_TASKS, _POINT):
+            own_time = self._switch_time(int(lengths[-1]))
+            lengths[-1] -= own_time
+            split.parts[PARTS[_SCHEDULER]] += own_time
+        split.add(lengths, parts)
+        ran = np.isin(parts, (_TASKS, _POINT, _THROTTLED)) & (runner != IDLE)
+        for other in np.unique(runner[ran]).tolist():
+            split.ran[other] += int(lengths[ran & (runner == other)].sum())
+        for index in np.unique(said).tolist():
+            if words := Reason(reasons[index]).words(int(numbers[index])):
+                split.reasons[words] += int(np.diff(cuts)[said == index].sum())
+
+    def _switch_time(self, last_piece: int) -> int:
+        if self._config:
+            return min(last_piece, self._config.costs.switch)
+        return last_piece if last_piece <= _SWITCH_PATH else 0
+
+    def _reasons(self, task: int, span: int) -> tuple[Ints, Ints, Ints]:
+        """The time, Reason and number of what the scheduler said of this wait, after a first NONE."""
+        spans = self._history.spans(task)
+        events = self._history.events(Kind.REASON, task)
+        start = spans.start[span]
+        first = np.searchsorted(events["time"], start)
+        if spans.phase[span] == PREEMPTED and first and events["time"][first - 1] > spans.start[span - 1]:
+            first -= 1  # said just before the switch
+        events = events[first : np.searchsorted(events["time"], spans.end[span])]
+        times = np.append(start, np.maximum(events["time"], start))
+        return times, np.append(Reason.NONE, events["arg"]), np.append(0, events["value"])
+
+    def _by_priority(self, task: int, span: int, cpu: Cpu, stint: Ints) -> tuple[Flags, Flags]:
+        """In a recording, a real-time task behind a weaker one is throttled, or cannot preempt yet."""
+        spans = self._history.spans(task)
+        preempted = spans.phase[span] == PREEMPTED
+        events = self._history.events(Kind.SWITCH if preempted else Kind.WAKEUP, task)
+        own = rank(events["prio"][events["time"] == spans.start[span]]).min(initial=FIRST_NORMAL_PRIO)
+        if own >= FIRST_NORMAL_PRIO:
+            return np.zeros(len(stint), bool), np.zeros(len(stint), bool)
+        # Once the CPU has switched, it has passed a preemption point.
+        no_switch_yet = cpu.stint_start[stint] <= spans.start[span]
+        return cpu.stint_throttled[stint], (cpu.stint_rank[stint] > own) & no_switch_yet & ~preempted
+
+
+def _cuts(start: int, end: int, *inner: Ints | list[int]) -> Ints:
+    return np.unique(np.concatenate([[start, end], *inner]))

@@ -1,0 +1,45 @@
+"""pykern compare"""
+
+from typing import Any
+
+import click
+
+from pykern.base.errors import PykernError
+from pykern.cli import options
+from pykern.cli.outputs import Outputs
+from pykern.cli.progress import progress_bar
+from pykern.comparing import compare
+
+
+@click.command("compare")
+@options.input_argument
+@click.argument("after", required=False)
+@options.machine_options(lists=["sched"])
+@options.set_option
+@click.option("--repeat", default=1, metavar="N", help="Run each N times, to show the spread.")
+@options.top_option
+@options.json_option
+@options.html_option
+@options.require_option
+def command(
+    source: str,
+    after: str | None,
+    machine: dict[str, Any],
+    settings: tuple[str, ...],
+    repeat: int,
+    top: int | None,
+    as_json: bool,
+    html: str | None,
+    requirements: tuple[str, ...],
+) -> int:
+    """Emulate INPUT under several schedulers (cfs,bfs by default), beside the recording.
+
+    With AFTER, compare two recordings instead. An input is a file, - for standard input, or sample:NAME.
+    """
+    if source == after == "-":
+        raise PykernError("only one of the two recordings can come from standard input")
+    outputs = Outputs([source, after or source], as_json, html, None, requirements)
+    with progress_bar() as progress:
+        comparison = compare(source, after, set=settings, repeat=repeat, progress=progress, **machine)
+    gated = [run for runs in comparison.repeats.values() for run in runs] or [comparison["after"]]
+    return outputs.deliver(comparison, gated, top)

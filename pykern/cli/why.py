@@ -1,0 +1,34 @@
+"""pykern why"""
+
+from typing import Any
+
+import click
+
+from pykern.api import why
+from pykern.cli import options
+from pykern.cli.outputs import print_json
+from pykern.cli.progress import progress_bar
+
+
+@click.command("why")
+@options.input_argument
+@click.option("--task", required=True, metavar="GLOB", help="The name or pid of the task that waited.")
+@click.option(
+    "--top", type=click.IntRange(1), default=3, metavar="N", help="Take N waits apart; 3 by default."
+)
+@options.machine_options()
+@options.set_option
+@options.json_option
+def command(
+    source: str, task: str, top: int, machine: dict[str, Any], settings: tuple[str, ...], as_json: bool
+) -> None:
+    """Take a task's worst waits apart: where the time went, and who had the CPU.
+
+    A recording is explained as it is, unless a machine option or --set asks for an emulation.
+    """
+    with progress_bar() as progress:
+        explanation = why(source, task, top=top, set=settings, progress=progress, **machine)
+    if as_json:
+        print_json(explanation.to_dict())
+    else:
+        explanation.show()

@@ -1,0 +1,80 @@
+"""Which figures the tables show, and under what names."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from pykern.analysis.contrast import Contrast
+from pykern.analysis.figures import FIGURES
+from pykern.analysis.run import Run
+
+
+class Row(NamedTuple):
+    figure: str
+    title: str
+    meaning: str = ""
+    lower_is_better: bool = True
+
+
+_LATENCY = [
+    Row("mean", "Wake-up latency, mean", "from being woken to running"),
+    Row("p50", "  p50", "half of the wake-ups take less"),
+    Row("p95", "  p95"),
+    Row("p99", "  p99", "1 in 100 takes longer"),
+    Row("max", "  max"),
+]
+_THROUGHPUT = [
+    Row("preempted", "Time spent preempted", "put off the CPU with work to do"),
+    Row("switches", "Context switches", "", False),
+    Row("migrations", "Migrations", "moves to another CPU", False),
+    Row("busy_share", "CPU share used", "of the whole machine", False),
+]
+_UNDONE = Row("undone", "Work left undone", "CPU time wanted and not given")
+_OPEN = Row("open_wait", "Open wait at the end", "the longest; that task may starve")
+_MISSES = Row("miss_rate", "Deadlines missed", "share of periodic jobs")
+_LOSSES = [Row("loss_rate", "Jobs dropped"), Row("failure_rate", "Missed or dropped")]
+
+LATENCY_COLUMNS = {
+    "wakeups": "wake-ups",
+    "mean": "mean",
+    "p50": "p50",
+    "p95": "p95",
+    "p99": "p99",
+    "max": "max",
+}
+JOB_COLUMNS = {
+    "jobs": "jobs",
+    "misses": "misses",
+    "miss_rate": "missed",
+    "loss_rate": "dropped",
+    "failure_rate": "either",
+    "response_max": "response",
+    "lateness_max": "lateness",
+    "tardiness_mean": "tardiness",
+    "jitter": "jitter",
+}
+JOB_NOTE = "the longest response and lateness, the mean tardiness"
+
+
+def overall_rows(runs: Iterable[Run]) -> list[Row]:
+    """The figures of the whole machine, less those that none of these runs has."""
+    runs = list(runs)
+    jobs = [run.total.jobs for run in runs if run.total.jobs]
+    return [
+        *_LATENCY,
+        *_THROUGHPUT,
+        *[_UNDONE] * any(run.trace.emulated for run in runs),
+        *[_OPEN] * any(run.starved for run in runs),
+        *[_MISSES] * bool(jobs),
+        *_LOSSES * any(it.losses for it in jobs),
+    ]
+
+
+def spread_words(
+    contrast: Contrast, run: Run, figure: str, task: str | None = None, with_range: bool = True
+) -> str:
+    """A figure as a table shows it: of several repeats, the median and the range."""
+    spread, words = contrast.spread(run, figure, task), FIGURES[figure].unit.format
+    if spread is None:
+        return words(None)
+    low, median, high = map(words, spread)
+    return f"{median} ({low} to {high})" if with_range and low != high else median

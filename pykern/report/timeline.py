@@ -1,0 +1,162 @@
+"""The data behind assets/timeline.js."""
+
+import base64
+import zlib
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pykern.analysis.arrays import Flags, Ints
+from pykern.analysis.cpus import Cpu, Cpus, cpu_number
+from pykern.analysis.run import Run
+from pykern.analysis.spans import END, RUNNING, WOKEN, Spans, span_blocks
+from pykern.base.units import US, format_time
+from pykern.report.text import printable
+
+MAX_LANES = 48
+MAX_BYTES = 6_000_000
+_WAITS_MARKED = 5
+_EXACT_NEAR_WAIT = 2000  # the most changes in a lane that are kept as they are around a marked wait
+_FIRST_DETAIL = 4_000_000  # changes that could possibly fit in MAX_BYTES
+_IDLE, _IRQ, _LOST = "#f1f3f6", "#1c2430", "#ffe9a8"
+_VIVID = ("#2f6fdb", "#f08a1c", "#1f9e5a", "#9b51d0", "#12a5b8", "#d8579b", "#8a6a3b", "#b5b41e")
+_MUTED = ("#aab4c2", "#c3cad4", "#94a0b0", "#b9c3b5", "#c9c0b6", "#b3aec6")
+_COLOURS = (_IDLE, _IRQ, _LOST, *_VIVID, *_MUTED)
+_RESERVED_NAMES = 2  # idle, and lost events
+
+
+class _Lane(NamedTuple):
+    """Times are us from the start."""
+
+    title: str
+    end: int
+    times: Ints
+    names: Ints
+    irq_start: Ints
+    irq_end: Ints
+    exact: list[tuple[int, int]]
+
+
+def timeline(runs: Sequence[Run], notable: Sequence[str]) -> tuple[dict[str, Any], str]:
+    """The widget's data, and a note on what had to be left out. `notable` tasks get the vivid colours."""
+    names = {name: number for number, name in enumerate(notable, _RESERVED_NAMES)}
+    lanes: list[_Lane] = []
+    waits: list[dict[str, Any]] = []
+    for run in runs:
+        _add_run(run, names, max(1, MAX_LANES // len(runs)), lanes, waits)
+    duration = max(lane.end for lane in lanes)
+    packed, step = _packed_to_fit(lanes, duration)
+    vivid = _COLOURS.index(_VIVID[0])
+    colour = [vivid + n if n < len(_VIVID) else -1 - n % len(_MUTED) for n in range(len(notable))]
+    data = {
+        "lanes": packed,
+        "duration": max(duration, 1),
+        "waits": waits,
+        "colours": _COLOURS,
+        "names": [{"text": "idle", "colour": 0}, {"text": "events lost", "colour": _COLOURS.index(_LOST)}]
+        + [{"text": printable(it), "colour": colour[n] % len(_COLOURS)} for n, it in enumerate(notable)],
+        "keys": [
+            *zip(map(printable, notable), _VIVID, strict=False),
+            *[("other tasks", _MUTED[0])] * (len(notable) > len(_VIVID)),
+            ("idle", _IDLE),
+            ("interrupts", _IRQ),
+        ],
+    }
+    note = f" Away from the marked waits, detail ends at {format_time(step * US)}." * (step > 1)
+    if len(lanes) < sum(run.trace.cpus for run in runs):
+        note += " Only the CPUs with the worst waits, then the busiest, are shown."
+    return data, note
+
+
+def _add_run(
+    run: Run, names: dict[str, int], room: int, lanes: list[_Lane], waits: list[dict[str, Any]]
+) -> None:
+    trace, cpus = run.trace, Cpus(run.trace)
+    worst, busy = _survey(run)
+    worst = worst.where((worst.next_cpu >= 0) & (worst.next_cpu < trace.cpus))
+    wanted = dict.fromkeys([*worst.next_cpu.tolist(), *np.argsort(-busy, kind="stable").tolist()])
+    shown = sorted(list(wanted)[:room])
+    starts, ends = (((times - trace.start) // US).tolist() for times in (worst.start, worst.end))
+    for task, cpu, start, end, length in zip(
+        worst.task, worst.next_cpu, starts, ends, worst.end - worst.start, strict=True
+    ):
+        if cpu in shown:
+            text = printable(f"{run.label}: {trace.tasks[task].name} waited {format_time(length)}")
+            waits.append({"lane": len(lanes) + shown.index(cpu), "start": start, "end": end, "text": text})
+    numbers = np.array([*(names[task.name] for task in trace.tasks), 0])  # IDLE, being -1, takes the last
+    exact = [(2 * start - end, 2 * end - start) for start, end in zip(starts, ends, strict=True)]
+    lanes += [_lane(run, cpu, cpus[cpu], numbers, exact) for cpu in shown]
+
+
+def _survey(run: Run) -> tuple[Spans, Ints]:
+    """The longest wake-up latencies and waits still open, and each CPU's busy time."""
+    busy, candidates = np.zeros(run.trace.cpus, np.int64), []
+    for spans in span_blocks(run.trace):
+        ran = spans.where(spans.phase == RUNNING)
+        np.add.at(busy, ran.cpu, ran.end - ran.start)
+        served = (spans.phase == WOKEN) & (spans.next_phase == RUNNING)
+        candidates.append(_longest(spans.where(served | (spans.waiting & (spans.next_phase == END)))))
+    return _longest(Spans(*map(np.concatenate, zip(*candidates, strict=True)))), busy
+
+
+def _longest(spans: Spans) -> Spans:
+    spans = spans.where(spans.end > spans.start)
+    return spans.where(np.argsort(spans.start - spans.end, kind="stable")[:_WAITS_MARKED])
+
+
+def _lane(run: Run, number: int, cpu: Cpu, numbers: Ints, exact: list[tuple[int, int]]) -> _Lane:
+    trace = run.trace
+
+    def clock(times: Ints) -> Ints:
+        return np.maximum(times - trace.start, 0) // US
+
+    times = np.sort(np.concatenate([cpu.stint_start, *cpu.lost]))
+    names = np.where(cpu.lost.hold(times), 1, numbers[cpu.stint_task[cpu.stint_at(times)]])
+    start, end = (np.concatenate(pair) for pair in zip(cpu.hardirqs, cpu.softirqs, strict=True))
+    order = np.argsort(start, kind="stable")
+    irqs = clock(start[order]), np.maximum.accumulate(clock(end[order]))
+    title = printable(f"{run.label}, CPU {cpu_number(trace, number)}")
+    return _Lane(title, trace.duration_ns // US, clock(times), names, *irqs, exact)
+
+
+def _packed_to_fit(lanes: list[_Lane], duration: int) -> tuple[list[dict[str, Any]], int]:
+    """Coarsen time until the lanes fit. Returns them, and the shortest stretch they still show, in us."""
+    changes = sum(len(lane.times) + len(lane.irq_start) for lane in lanes)
+    step = 1 if changes < _FIRST_DETAIL else max(1, duration * len(lanes) // _FIRST_DETAIL)
+    while True:
+        packed = [_packed(lane, step) for lane in lanes]
+        size = sum(len(lane[column]) for lane in packed for column in ("times", "tasks", "irqs"))
+        if size <= MAX_BYTES or step > duration:
+            return packed, step
+        step = max(2 * step, duration * len(lanes) // changes)
+
+
+def _packed(lane: _Lane, step: int) -> dict[str, Any]:
+    last_in_step = np.append(np.diff(lane.times // step) > 0, True)
+    kept = last_in_step | _near(lane.times, lane.exact)
+    apart = lane.irq_start[1:] - lane.irq_end[:-1] >= step
+    starts, ends = np.append(lane.irq_start[:1], lane.irq_start[1:][apart]), lane.irq_end[:-1][apart]
+    irqs = np.column_stack([starts, np.append(ends, lane.irq_end[-1:])]).ravel()
+    return {
+        "title": lane.title,
+        "end": lane.end,
+        "times": _encoded(np.diff(lane.times[kept], prepend=0)),
+        "tasks": _encoded(lane.names[kept]),
+        "irqs": _encoded(np.diff(irqs, prepend=0)),
+    }
+
+
+def _near(times: Ints, windows: list[tuple[int, int]]) -> Flags:
+    near = np.zeros(len(times), bool)
+    for window in windows:
+        low, high = np.searchsorted(times, window)
+        if high - low <= _EXACT_NEAR_WAIT:
+            near[max(low - 1, 0) : high] = True
+    return near
+
+
+def _encoded(values: Ints) -> str:
+    """All the low bytes, then all the next, and so on: laid out that way, small numbers compress well."""
+    planes = values.astype("<u8").view(np.uint8).reshape(-1, 8).T
+    return base64.b64encode(zlib.compress(planes.tobytes(), 3)).decode()

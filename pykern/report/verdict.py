@@ -1,0 +1,226 @@
+"""What the figures come to, in a sentence or two."""
+
+from pykern.analysis.contrast import Contrast, Standing, clearly_below
+from pykern.analysis.figures import FIGURES
+from pykern.analysis.run import Run
+from pykern.analysis.why import Blocking, Diagnosis
+from pykern.base.units import format_time
+from pykern.kernel.machine import Config
+from pykern.report.text import counted, file_name, listed
+
+_ENOUGH_WAKEUPS = 20
+_NOTABLE_UNDONE = 0.01  # of the machine's time
+_PART_PHRASES = {
+    "irq_latency": "before the interrupt was taken",
+    "handler": "in interrupt handlers",
+    "softirq": "behind softirqs",
+    "preemption_point": "waiting for a preemption point",
+    "scheduler": "in the scheduler or leaving idle",
+    "other_tasks": "behind other tasks",
+    "throttled": "throttled",
+    "lock": "blocked on a lock",
+}
+
+
+def run_verdict(run: Run) -> str:
+    total, sentences = run.total, []
+    if latency := total.latency:
+        sentences.append(
+            f"99% of {counted(total.wakeups, 'wake-up')} reached a CPU within {format_time(latency.p99)}."
+        )
+        frequent = [task for task in run.tasks if task.wakeups >= _ENOUGH_WAKEUPS] or run.tasks
+        worst = max(frequent, key=lambda task: task.latency.p99 if task.latency else -1)
+        if worst.latency:
+            tail = f"{format_time(worst.latency.p99)} at p99, {format_time(worst.latency.max)} at worst"
+            sentences.append(f"{worst.name} has the longest tail: {tail}.")
+    else:
+        sentences.append("No wake-up was seen to reach a CPU, so latency cannot be known.")
+    if jobs := total.jobs:
+        dropped = f", and {jobs.losses:,} dropped" if jobs.losses else ""
+        sentences.append(f"Deadlines missed: {jobs.misses:,} of {jobs.count:,}{dropped}.")
+    return " ".join(sentences + _starvation([run]))
+
+
+def contrast_verdict(contrast: Contrast) -> str:
+    if len(contrast.rivals) == 1:
+        return run_verdict(contrast.rivals[0])
+    sentences = [*_deadlines(contrast), _latency(contrast), *_most_different(contrast), *_undone(contrast)]
+    return " ".join(sentences + _starvation(list(contrast.rivals)))
+
+
+def _deadlines(contrast: Contrast) -> list[str]:
+    """Only where they tell the rivals apart: every periodic task has deadlines, cared for or not."""
+    standings = contrast.standings("failure_rate")
+    if len(contrast.leaders("failure_rate")) == len(standings):
+        return []
+    return [_ranking(contrast, "failure_rate", "share of missed deadlines")]
+
+
+def _latency(contrast: Contrast) -> str:
+    standings = contrast.standings("p99")
+    if len(standings) < 2:
+        unknown = [run.label for run in contrast.rivals if run not in [it.run for it in standings]]
+        return f"Latency cannot be known for {listed(unknown)}: no wake-up was seen."
+    sentence = _ranking(contrast, "p99", "p99 wake-up latency")
+    winner, typical = contrast.winner("p99"), contrast.winner("p50")
+    if winner and typical and typical is not winner:
+        sentence += f" The typical wake-up is faster under {typical.label}."
+    return sentence
+
+
+def _ranking(contrast: Contrast, figure: str, title: str) -> str:
+    standings, leaders = contrast.standings(figure), contrast.leaders(figure)
+    if len(leaders) == len(standings):
+        values = listed([f"{_value(it, figure)} ({it.run.label})" for it in standings])
+        reason = (
+            "lies inside the spread of repeats" if _overlap(standings) and contrast.repeat > 1 else "is level"
+        )
+        return f"No winner: the {title} {reason}, at {values}."
+    best, behind = standings[0], [it for it in standings if it.run not in leaders]
+    subject = (
+        f"{_name(best.run)} has" if len(leaders) == 1 else f"{listed([it.label for it in leaders])} share"
+    )
+    others = listed([f"{_value(it, figure)} {_place(it.run)}" for it in behind[:3]])
+    degree = "lower" if len(standings) == 2 else "lowest"
+    return f"{subject} the {degree} {title}: {_value(best, figure)}, against {others}."
+
+
+def _overlap(standings: list[Standing]) -> bool:
+    return standings[0].spread.high >= standings[1].spread.low
+
+
+def _most_different(contrast: Contrast) -> list[str]:
+    for name in contrast.differing[:1]:
+        standings = contrast.standings("p99", name)
+        if standings and clearly_below(standings[0].spread, standings[-1].spread, "p99"):
+            low, high = (f"{_value(it, 'p99')} {_place(it.run)}" for it in (standings[0], standings[-1]))
+            return [f"{name} differs most: its p99 is {low} and {high}."]
+    return []
+
+
+def _undone(contrast: Contrast) -> list[str]:
+    """Low latency may have been bought by doing less."""
+    winner, standings = contrast.winner("p99"), contrast.standings("undone")
+    for run, spread in standings:
+        more = spread.low - standings[0].spread.high
+        if run is winner and more > _NOTABLE_UNDONE * run.trace.duration_ns * run.trace.cpus:
+            return [f"But {run.label} leaves {format_time(more)} more work undone."]
+    return []
+
+
+def _starvation(runs: list[Run]) -> list[str]:
+    starved = [(run.starved[0], run) for run in runs if run.starved]
+    if not starved:
+        return []
+    task, run = max(starved, key=lambda pair: pair[0].open_wait_ns)
+    others = f", as were {counted(len(run.starved) - 1, 'other task')}" if len(run.starved) > 2 else ""
+    place = f" {_place(run)}" if len(runs) > 1 else ""
+    return [
+        f"{task.name} was still waiting at the end{place}, after {format_time(task.open_wait_ns)}{others}."
+    ]
+
+
+def _value(standing: Standing, figure: str) -> str:
+    return FIGURES[figure].unit.format(standing.spread.median)
+
+
+def _name(run: Run) -> str:
+    return run.label if run.config else f"The recording '{run.label}'"
+
+
+def _place(run: Run) -> str:
+    return f"under {run.label}" if run.config else run.label
+
+
+def _headline(run: Run) -> str:
+    trace = run.trace
+    facts = (
+        f"{format_time(trace.duration_ns)}, {counted(len(run.tasks), 'task')}, {counted(trace.cpus, 'CPU')}"
+    )
+    return f"{file_name(run.origin)}: {facts}"
+
+
+def run_headline(run: Run) -> str:
+    return f"{_headline(run)}, {f'emulated under {run.label}' if run.config else 'as recorded'}"
+
+
+def contrast_headline(contrast: Contrast) -> str:
+    if len(contrast.runs) == 1:
+        return run_headline(contrast.rivals[0])
+    if contrast.rivals[0].config is None:
+        return "; ".join(f"{run.label} is {_headline(run)}" for run in contrast.rivals)
+    recorded = f", recorded under {contrast.recording.trace.scheduler.upper()}" if contrast.recording else ""
+    return _headline(contrast.runs[0]) + recorded
+
+
+def circumstances(contrast: Contrast) -> list[tuple[str, str]]:
+    """What the emulations rest on, each with a label."""
+    config = contrast.rivals[0].config
+    repeats = f"Medians and ranges of {contrast.repeat} runs each, at different tick offsets and seeds."
+    lines = {
+        "Machine": config and machine_words(config),
+        "Trust": _nearness_words(contrast),
+        "Repeats": repeats if contrast.repeat > 1 else None,
+    }
+    return [(label, words) for label, words in lines.items() if words]
+
+
+def machine_words(config: Config) -> str:
+    """The options that matter most, with those that were guessed set apart."""
+    layout = f" as {config.topology}" if config.topology.cores != config.cpus else ""
+    words = {
+        "cpus": counted(config.cpus, "CPU") + layout,
+        "hz": f"HZ {config.hz}",
+        "nohz": "tickless idle" if config.nohz else "periodic tick",
+        "highres": "high-resolution timers" if config.highres else "low-resolution timers",
+        "preempt": f"{'no' if config.preempt == 'none' else config.preempt} preemption",
+    }
+    known = ", ".join(word for name, word in words.items() if name not in config.assumed)
+    assumed = ", ".join(word for name, word in words.items() if name in config.assumed)
+    return "; ".join(filter(None, [known, assumed and f"assumed: {assumed}"])) + "."
+
+
+def _nearness_words(contrast: Contrast) -> str | None:
+    near, recording = contrast.nearness, contrast.recording
+    if near is None or recording is None:
+        return None
+    real, replayed = recording.total.latency, near.replay.total.latency
+    facts = [f"{near.near} of {counted(near.checked, 'figure')} within tolerance"]
+    if real and replayed:
+        facts.append(f"p99 {format_time(replayed.p99)} for a recorded {format_time(real.p99)}")
+    how = "with your --set" if near.with_settings else "unchanged"
+    advice = {
+        "close": "",
+        "rough": " Trust only large differences.",
+        "poor": " Take the emulations as a sketch.",
+    }
+    subject = f"Replayed {how} under {near.replay.label}, it is a {near.grade} match for the recording"
+    return f"{subject}: {', '.join(facts)}.{advice[near.grade]}"
+
+
+def diagnosis_verdict(diagnosis: Diagnosis) -> str:
+    if not diagnosis.waits or not diagnosis.waits[0].total_ns:
+        return f"{diagnosis.pattern} was never seen to wait."
+    worst = diagnosis.waits[0]
+    part = max(worst.parts_ns, key=worst.parts_ns.__getitem__)
+    among = f"the longest of {counted(diagnosis.wait_count, 'wait')}"
+    sentence = f"{worst.name} waited {format_time(worst.total_ns)} in {among}"
+    if part == "lock" and worst.locks:
+        return f"{sentence}: {_lock_words(max(worst.locks, key=lambda lock: lock.ns))}."
+    sentence += f", {worst.parts_ns[part] / worst.total_ns:.0%} of it {_PART_PHRASES[part]}"
+    if part in ("other_tasks", "preemption_point") and worst.ran:
+        sentence += f", {worst.ran[0].name} {'above all' if len(worst.ran) > 1 else 'alone'}"
+    because = worst.reasons and part in ("other_tasks", "throttled")
+    return f"{sentence}. The scheduler's reason: {worst.reasons[0]}." if because else f"{sentence}."
+
+
+def _lock_words(lock: Blocking) -> str:
+    name = f"the lock '{lock.lock}'" if lock.lock else "a lock"
+    words = f"{lock.holder or 'another task'} {'probably ' * (lock.evidence == 'probable')}held {name}"
+    link = max(lock.chain, key=lambda it: it.ns, default=None)
+    if link and link.ns > lock.holder_waited_ns:
+        return f"{words}, and waited in turn while {_lock_words(link)}"
+    if lock.kept_off_by:
+        culprit = lock.kept_off_by[0]
+        return f"{words}, and {culprit.name} kept {lock.holder} off the CPU for {format_time(culprit.ns)}"
+    return words
