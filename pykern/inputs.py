@@ -1,6 +1,7 @@
 """From what the user names to a Trace or a Workload."""
 
 import os
+import re
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
@@ -9,9 +10,7 @@ from pathlib import Path
 from pykern.base.errors import PykernError, suggestion
 from pykern.base.output import StrPath
 from pykern.base.units import Progress
-from pykern.trace.source import open_source
 from pykern.trace.trace import Trace
-from pykern.workload.read import looks_like_workload, read_workload
 from pykern.workload.workload import Workload
 
 Input = StrPath | Trace | Workload
@@ -32,6 +31,17 @@ def sample_files() -> dict[str, Path]:
     return {Path(path.name.removesuffix(".xz")).stem: path for path in paths}
 
 
+def sample_descriptions() -> dict[str, str]:
+    """A line about each sample, by file name, from the table in the samples' README."""
+    rows = (line.split("|") for line in (_SAMPLES / "README.md").read_text("utf-8").splitlines())
+    return {
+        name: cells[2].strip().replace("`", "")
+        for cells in rows
+        if len(cells) > 3
+        for name in re.findall(r"`([^`]+)`", cells[1])
+    }
+
+
 def locate(path: StrPath) -> str:
     """The file that `path` stands for, which differs only for 'sample:NAME'."""
     text = os.fspath(path)
@@ -48,6 +58,9 @@ def load(path: Input, *, progress: Stages | None = None) -> Trace | Workload:
     """Read a trace or a workload, told apart by content. '-' is standard input; 'sample:NAME' a sample."""
     if isinstance(path, Trace | Workload):
         return path
+    from pykern.trace.source import open_source
+    from pykern.workload.read import looks_like_workload, read_workload
+
     with open_source(locate(path)) as source:
         if looks_like_workload(source.head):
             workload = read_workload(source.read_text(), source.name)
@@ -59,13 +72,16 @@ def load(path: Input, *, progress: Stages | None = None) -> Trace | Workload:
 
 def as_workload(loaded: Trace | Workload, settings: str | Iterable[str] = ()) -> Workload:
     """The workload behind an input, changed by these --set texts. It has the input's warnings too."""
-    if isinstance(loaded, Trace):
-        from pykern.workload.infer import infer
-
-        inferred = infer(loaded)
-        loaded = replace(inferred, origin=loaded.origin, warnings=(*loaded.warnings, *inferred.warnings))
+    workload = _inferred(loaded) if isinstance(loaded, Trace) else loaded
     if texts := [settings] if isinstance(settings, str) else list(settings):
         from pykern.workload.overrides import apply_overrides
 
-        return apply_overrides(loaded, texts)
-    return loaded
+        return apply_overrides(workload, texts)
+    return workload
+
+
+def _inferred(trace: Trace) -> Workload:
+    from pykern.workload.infer import infer
+
+    workload = infer(trace)
+    return replace(workload, origin=trace.origin, warnings=(*trace.warnings, *workload.warnings))

@@ -101,7 +101,7 @@ def _difference(name: str, runs: Sequence[Run]) -> float:
         max((task.open_wait_ns for task in run.starved if task.name == name), default=0) for run in runs
     ]
     # The tail of a few wake-ups is mostly chance. CPU time and misses are scaled to compete with tails.
-    trust = min(1, (1 + min(task.wakeups for task in tasks)) / _ENOUGH_WAKEUPS)
+    trust = min(1, (1 + min(task.wakeups for task in tasks)) / _ENOUGH_WAKEUPS) ** 2
     return (
         trust * _range(tails)
         + _range(starved) / 10

@@ -1,40 +1,71 @@
 """The stretches in which a CPU's events were lost."""
 
+from collections.abc import Iterator
+from functools import cached_property
+
 import numpy as np
 
-from pykern.analysis.arrays import Flags, Ints
+from pykern.analysis.arrays import Flags, Ints, split_by
 from pykern.base.units import FOREVER
-from pykern.trace.events import Kind
+from pykern.trace.events import IDLE, Kind
 from pykern.trace.trace import Trace
 
 
 class Gaps:
     def __init__(self, trace: Trace) -> None:
+        self._trace = trace
         gaps = trace.events[:0] if trace.emulated else trace.select(Kind.GAP)
-        self.latest_end = int(gaps["time"].max(initial=-FOREVER))
-        self._by_cpu: dict[int, tuple[Ints, Ints]] = {}
-        for cpu in np.unique(gaps["cpu"]).tolist() if len(gaps) else ():
-            own = gaps[gaps["cpu"] == cpu]
-            self._by_cpu[cpu] = own["value"].copy(), own["time"].copy()
+        self._all_ends = gaps["time"].copy()
+        self._earliest_start_from = np.minimum.accumulate(np.append(gaps["value"], FOREVER)[::-1])[::-1]
+        self._starts, self._ends = (split_by(gaps["cpu"], trace.cpus, gaps[it]) for it in ("value", "time"))
 
     def __bool__(self) -> bool:
-        return bool(self._by_cpu)
+        return bool(len(self._all_ends))
 
     def first_start(self, cpu: Ints, time: Ints) -> Ints:
         """For each CPU and time, the start of the first gap that ends later, or FOREVER."""
         found = np.full(len(time), FOREVER)
-        for number, (starts, ends) in self._by_cpu.items():
-            here = np.flatnonzero(cpu == number)
-            found[here] = np.append(starts, FOREVER)[np.searchsorted(ends, time[here], "right")]
+        for number, here in self._each(cpu):
+            later = np.searchsorted(self._ends[number], time[here], "right")
+            found[here] = np.append(self._starts[number], FOREVER)[later]
         return found
 
     def last_end(self, cpu: Ints, time: Ints) -> Ints:
         """For each CPU and time, the end of the last gap that was over by then, or -FOREVER."""
         found = np.full(len(time), -FOREVER)
-        for number, (_, ends) in self._by_cpu.items():
-            here = np.flatnonzero(cpu == number)
+        for number, here in self._each(cpu):
+            ends = self._ends[number]
             found[here] = np.append(-FOREVER, ends)[np.searchsorted(ends, time[here], "right")]
         return found
 
-    def touch(self, cpu: Ints, start: Ints, end: Ints) -> Flags:
-        return self.first_start(cpu, start) < end
+    def hide(self, cpu: Ints, start: Ints, end: Ints, ends_there: Flags) -> Flags:
+        """Whether a task that was off the CPU, queued on `cpu`, may have run unseen from start to end.
+
+        Across another CPU's gap a wait is believed only if the task was seen to get the CPU it was queued
+        on, and that CPU never went idle first.
+        """
+        hidden: Flags = self._earliest_start_from[np.searchsorted(self._all_ends, start, "right")] < end
+        doubtful = np.flatnonzero(hidden & ends_there)
+        cpu, start, end = cpu[doubtful], start[doubtful], end[doubtful]
+        hidden[doubtful] = (self.first_start(cpu, start) < end) | self._went_idle(cpu, start, end)
+        return hidden
+
+    def _went_idle(self, cpu: Ints, start: Ints, end: Ints) -> Flags:
+        found = np.zeros(len(cpu), bool)
+        for number, here in self._each(cpu):
+            times = self._idle_from[number]
+            found[here] = np.searchsorted(times, start[here], "right") < np.searchsorted(times, end[here])
+        return found
+
+    @cached_property
+    def _idle_from(self) -> list[Ints]:
+        events = self._trace.events
+        rows = np.flatnonzero((events["kind"] == int(Kind.SWITCH)) & (events["other"] == IDLE))
+        return split_by(events["cpu"][rows], self._trace.cpus, events["time"][rows])
+
+    def _each(self, cpu: Ints) -> Iterator[tuple[int, Ints]]:
+        """Each CPU in this column, with its rows."""
+        rows = np.flatnonzero((cpu >= 0) & (cpu < self._trace.cpus))
+        for number, here in enumerate(split_by(cpu[rows], self._trace.cpus, rows)):
+            if len(here):
+                yield number, here

@@ -15,7 +15,7 @@ from pykern.analysis.gaps import Gaps
 from pykern.trace.events import IDLE, Events, Kind, State
 from pykern.trace.trace import Trace
 
-BLOCK = 1 << 15
+BLOCK = 1 << 16
 
 
 class Phase(IntEnum):
@@ -106,8 +106,7 @@ def _trusted(spans: Spans, trace: Trace, gaps: Gaps) -> Spans:
         start[entered_unseen] = np.maximum(start[entered_unseen], known_from)
         running = phase == RUNNING
         end[running] = np.clip(gaps.first_start(cpu[running], start[running]), start[running], end[running])
-        hidden = gaps.touch(cpu, start, end) | gaps.touch(next_cpu, start, end)
-        hidden |= (next_phase == END) & (start < gaps.latest_end)  # it may have run on any CPU
+        hidden = gaps.hide(cpu, start, end, ends_there=(next_phase == RUNNING) & (next_cpu == cpu))
         phase[hidden & ~running] = UNKNOWN
     return Spans(spans.task, phase, start, end, cpu, next_phase, next_cpu)
 

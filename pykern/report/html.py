@@ -34,7 +34,7 @@ _TASK_COLUMNS = LATENCY_COLUMNS | {
 def write_report(path: StrPath, contrast: Contrast) -> None:
     names = _by_interest(contrast)
     lanes, left_out = timeline(contrast.runs, names)
-    how = "Drag to zoom. Red marks the worst wake-up latencies, and waits still open at the end."
+    how = "Drag to zoom. Red marks the worst wake-up latencies, and tasks starved at the end."
     sections = [
         _overall(contrast),
         _tails(contrast, names),

@@ -90,13 +90,15 @@ def _add_run(
 
 
 def _survey(run: Run) -> tuple[Spans, Ints]:
-    """The longest wake-up latencies and waits still open, and each CPU's busy time."""
+    """The longest wake-up latencies and the open waits of starved tasks, and each CPU's busy time."""
     busy, candidates = np.zeros(run.trace.cpus, np.int64), []
+    starving = set(run.starved)
+    starved = np.array([task in starving for task in run.tasks], bool)
     for spans in span_blocks(run.trace):
         ran = spans.where(spans.phase == RUNNING)
         np.add.at(busy, ran.cpu, ran.end - ran.start)
         served = (spans.phase == WOKEN) & (spans.next_phase == RUNNING)
-        candidates.append(_longest(spans.where(served | (spans.waiting & (spans.next_phase == END)))))
+        candidates.append(_longest(spans.where(served | ((spans.next_phase == END) & starved[spans.task]))))
     return _longest(Spans(*map(np.concatenate, zip(*candidates, strict=True)))), busy
 
 

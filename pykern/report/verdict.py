@@ -64,7 +64,7 @@ def _latency(contrast: Contrast) -> str:
     sentence = _ranking(contrast, "p99", "p99 wake-up latency")
     winner, typical = contrast.winner("p99"), contrast.winner("p50")
     if winner and typical and typical is not winner:
-        sentence += f" The typical wake-up is faster under {typical.label}."
+        sentence += f" The typical wake-up is faster {_place(typical)}."
     return sentence
 
 
@@ -76,9 +76,13 @@ def _ranking(contrast: Contrast, figure: str, title: str) -> str:
             "lies inside the spread of repeats" if _overlap(standings) and contrast.repeat > 1 else "is level"
         )
         return f"No winner: the {title} {reason}, at {values}."
+    if standings[0].run.config is None:
+        before, after = sorted(standings, key=lambda it: contrast.rivals.index(it.run))
+        change = "fell" if after is standings[0] else "rose"
+        return f"The {title} {change} from {_value(before, figure)} before to {_value(after, figure)} after."
     best, behind = standings[0], [it for it in standings if it.run not in leaders]
     subject = (
-        f"{_name(best.run)} has" if len(leaders) == 1 else f"{listed([it.label for it in leaders])} share"
+        f"{best.run.label} has" if len(leaders) == 1 else f"{listed([it.label for it in leaders])} share"
     )
     others = listed([f"{_value(it, figure)} {_place(it.run)}" for it in behind[:3]])
     degree = "lower" if len(standings) == 2 else "lowest"
@@ -122,10 +126,6 @@ def _starvation(runs: list[Run]) -> list[str]:
 
 def _value(standing: Standing, figure: str) -> str:
     return FIGURES[figure].unit.format(standing.spread.median)
-
-
-def _name(run: Run) -> str:
-    return run.label if run.config else f"The recording '{run.label}'"
 
 
 def _place(run: Run) -> str:

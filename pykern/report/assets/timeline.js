@@ -46,13 +46,13 @@ widgets.timeline = async (host, { lanes, names, colours, keys, waits, duration }
       const inside = (ms) => ms >= 0 && ms * MS <= lane.end;
       const tasks = x.map((ms) => (inside(ms) ? lane.tasks[countUpTo(lane.times, ms * MS) - 1] || 0 : 0));
       const irqs = x.map((ms) => interrupted(lane.irqs, (ms - step / 2) * MS, (ms + step / 2) * MS));
-      edges.push(row - 0.45, row + 0.28, row + 0.42);
+      edges.push(row - 0.3, row + 0.32, row + 0.43);
       z.push(tasks.map((task) => names[task].colour), irqs.map((hit) => (hit ? 1 : null)), x.map(() => null));
       text.push(tasks.map((task) => names[task].text), irqs.map(() => "interrupt or softirq"), []);
     });
     const colorscale = colours.flatMap((colour, i) => [i, i + 1].map((at) => [at / colours.length, colour]));
     return {
-      type: "heatmap", x, y: [...edges, lanes.length - 0.45], z, text, colorscale, showscale: false,
+      type: "heatmap", x, y: [...edges, lanes.length - 0.3], z, text, colorscale, showscale: false,
       zmin: -0.5, zmax: colours.length - 0.5, hoverongaps: false,
       hovertemplate: "%{text}<br>%{x:.3f} ms<extra></extra>",
     };
@@ -62,7 +62,7 @@ widgets.timeline = async (host, { lanes, names, colours, keys, waits, duration }
     mode: "lines+markers", showlegend: false, hovertemplate: "%{text}<extra></extra>", cliponaxis: false,
     line: { color: "#d1001f", width: 3 }, marker: { symbol: "triangle-down", size: 9, color: "#d1001f" },
     x: waits.flatMap((wait) => [wait.start / MS, wait.end / MS, null]),
-    y: waits.flatMap((wait) => [wait.lane - 0.47, wait.lane - 0.47, null]),
+    y: waits.flatMap((wait) => [wait.lane - 0.42, wait.lane - 0.42, null]),
     text: waits.flatMap((wait) => [label(wait.text), label(wait.text), ""]),
   };
 
@@ -82,7 +82,7 @@ widgets.timeline = async (host, { lanes, names, colours, keys, waits, duration }
   function draw(range) {
     const rows = lanes.map((_, row) => row);
     return plot(node, [strips(range), marks], {
-      height: 70 + lanes.length * (lanes.length > 12 ? 22 : 40),
+      height: 70 + lanes.length * (lanes.length > 12 ? 24 : 48),
       margin: { l: 120, r: 16, t: 26, b: 44 },
       xaxis: { range: [...range], title: { text: "ms from the start" }, showgrid: false, zeroline: false },
       yaxis: {

@@ -1,0 +1,25 @@
+"""pykern samples"""
+
+import click
+
+from pykern.cli import options
+from pykern.cli.outputs import print_json
+from pykern.inputs import SAMPLE_PREFIX, sample_descriptions, sample_files
+
+
+@click.command("samples")
+@options.json_option
+def command(as_json: bool) -> None:
+    """List the inputs that come with pykern. Any command takes one as sample:NAME."""
+    descriptions = sample_descriptions()
+    samples = [
+        {"name": SAMPLE_PREFIX + name, "path": str(path), "description": descriptions.get(path.name, "")}
+        for name, path in sample_files().items()
+    ]
+    if as_json:
+        print_json({"samples": samples})
+        return
+    page = click.HelpFormatter(max_width=100)
+    page.write_dl([(sample["name"], sample["description"]) for sample in samples], col_max=40)
+    click.echo(page.getvalue())
+    click.echo("Try: pykern compare sample:desktop")

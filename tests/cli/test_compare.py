@@ -1,0 +1,38 @@
+CFS, BFS = "sample:desktop.cfs.1cpu.hz1000", "sample:desktop.bfs.1cpu.hz1000"
+
+
+def test_one_screen(pykern):
+    lines = pykern("compare", CFS).out.splitlines()
+    assert len(lines) <= 42
+    assert max(map(len, lines)) <= 100
+    assert ["All", "tasks", "recording", "CFS", "BFS"] in [line.split() for line in lines]
+    assert any("close match" in line for line in lines)
+
+
+def test_the_prediction_names_the_winner_that_the_real_kernels_show(pykern):
+    assert pykern("compare", CFS, BFS, "--json").json["winner"] == "before"
+    predicted = pykern("compare", CFS, "--json").json
+    assert (predicted["winner"], predicted["differing"][0]) == ("cfs", "audio")
+
+
+def test_nearness_is_judged_on_the_recorded_machine(pykern):
+    plain, other = (pykern("compare", CFS, *it, "--json").json for it in ([], ["--cpus", "4"]))
+    assert other["nearness"] == plain["nearness"]
+    assert [result["cpus"] for result in other["results"]] == [4, 4]
+
+
+def test_repeats_vary_and_show_the_spread(pykern, player):
+    data = pykern("compare", player, "--repeat", "4", "--json").json
+    spreads = [it for result in data["results"] for it in result["spread"].values()]
+    assert all(it["low"] <= it["median"] <= it["high"] for it in spreads)
+    assert any(it["low"] < it["high"] for it in spreads)
+
+
+def test_of_two_recordings_only_the_second_must_meet_a_requirement(pykern):
+    assert pykern("compare", BFS, CFS, "--require", "audio:p99<2ms").code == 0
+    assert pykern("compare", CFS, BFS, "--require", "audio:p99<2ms").code == 1
+
+
+def test_two_recordings_take_no_machine(pykern, player):
+    assert "compared as they are" in pykern("compare", CFS, BFS, "--hz", "100").refusal()
+    assert "must both be recordings" in pykern("compare", CFS, player).refusal()
