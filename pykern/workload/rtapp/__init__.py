@@ -1,0 +1,1 @@
+"""rt-app's JSON, with the additions that docs/workloads.md lists."""

@@ -1,0 +1,144 @@
+"""A whole workload file."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+from pykern.base.units import FOREVER, MAX_CPUS, SECOND, format_time
+from pykern.workload import limits
+from pykern.workload.flow import all_steps, fork_storm, has_no_end, never_woken, timeless_loop
+from pykern.workload.names import some_of
+from pykern.workload.program import Lock, Policy, Take
+from pykern.workload.rtapp import values
+from pykern.workload.rtapp.events import Context
+from pykern.workload.rtapp.interrupts import read_interrupt
+from pykern.workload.rtapp.node import Fields, Node
+from pykern.workload.rtapp.syntax import parse_json
+from pykern.workload.rtapp.tasks import read_tasks
+from pykern.workload.workload import LockProtocol, MachineHints, TaskSpec, Workload
+
+VERSION_KEY = "pykern_format"
+VERSION = 1
+
+_SECTIONS = (VERSION_KEY, "tasks", "global", "resources", "interrupts", "machine", "warnings")
+_HARDWARE_GLOBALS = (
+    "calibration", "cumulative_slack", "frag", "fragment", "ftrace", "gnuplot", "io_device", "lock_pages",
+    "log_basename", "log_size", "logdir", "mem_buffer_size",
+)  # fmt: skip
+_GLOBALS = ("duration", "default_policy", "pi_enabled", "lock_protocol", "spacing", *_HARDWARE_GLOBALS)
+_PROTOCOLS = {protocol.value: protocol for protocol in LockProtocol}
+
+
+def read_rtapp(text: str, origin: str) -> Workload:
+    root = parse_json(text, origin)
+    _check_kind(root)
+    file = Fields(root, _SECTIONS)
+    options = Fields(file["global"] if "global" in file else replace(root, value=[]), _GLOBALS)
+    context = Context(warnings=[item.text() for item in file.get("warnings", Node.items, ())])
+    context.hardware_keys.update(options.among(_HARDWARE_GLOBALS))
+    if options.get("spacing", Node.time, 0):
+        context.warnings.append('the old "spacing" is ignored: give each task a "delay"')
+    tasks = read_tasks(file["tasks"], options.get("default_policy", values.policy, Policy.OTHER), context)
+    interrupts = [read_interrupt(node, context) for node in file.get("interrupts", Node.members, ())]
+    workload = Workload(
+        tasks=_that_can_start(tasks, file["tasks"], context),
+        duration=options.get("duration", _duration, None),
+        interrupts=tuple(interrupts),
+        default_protocol=_default_protocol(options),
+        hints=file.get("machine", _hints, MachineHints()),
+        origin=origin,
+    )
+    if "resources" in file and file["resources"].is_object:  # it was once a mere count
+        workload = _with_resources(workload, file["resources"], context)
+    _check_time_passes(workload, file["tasks"], context)
+    if VERSION_KEY not in file and (waits := never_woken(workload)):  # a recording's tasks may well do so
+        context.warnings.append(f"nothing wakes the tasks that wait on: {some_of(waits)}")
+    return _finished(workload, context)
+
+
+def _check_kind(root: Node) -> None:
+    sections = {member.key: member for member in root.members()}
+    if VERSION_KEY in sections and (version := sections[VERSION_KEY].whole(1, limits.COUNT)) > VERSION:
+        problem = f"format {version} is from a later pykern; this one reads up to {VERSION}"
+        raise sections[VERSION_KEY].error(problem)
+    if not any(key in _SECTIONS or key.lower().startswith("task") for key in sections):
+        raise root.error('this JSON is no workload: it has no "tasks" object')
+
+
+def _that_can_start(tasks: Sequence[TaskSpec], node: Node, context: Context) -> tuple[TaskSpec, ...]:
+    """People switch a task off with "instance": 0, and it must not be awaited at a barrier then."""
+    if all(task.delay is None for task in tasks):
+        raise node.error(
+            'no task starts: there is none with an "instance" above 0' if tasks else "it is empty"
+        )
+    return tuple(
+        task for task in tasks if task.delay is not None or task.pid or task.id in context.referenced
+    )
+
+
+def _duration(node: Node) -> int | None:
+    return None if node.value == -1 else node.time(SECOND) or None
+
+
+def _default_protocol(options: Fields) -> LockProtocol:
+    if "lock_protocol" in options:
+        return options["lock_protocol"].choice(_PROTOCOLS)
+    return LockProtocol.INHERIT if options.get("pi_enabled", Node.flag, False) else LockProtocol.NONE
+
+
+def _hints(node: Node) -> MachineHints:
+    fields = Fields(node, ("sched", "cpus", "hz", "nohz", "highres", "uptime"))
+    sched = fields.optional("sched", Node.text)
+    if sched is not None and not re.fullmatch(r"[\w-]+", sched):  # a data file must not get code run
+        raise fields["sched"].is_not("a scheduler's name (only --sched loads one from a file)")
+    return MachineHints(
+        sched=sched,
+        cpus=fields.whole("cpus", 1, MAX_CPUS, None),
+        hz=fields.whole("hz", 1, limits.COUNT, None),
+        nohz=fields.optional("nohz", Node.flag),
+        highres=fields.optional("highres", Node.flag),
+        uptime=fields.optional("uptime", lambda uptime: uptime.time(SECOND, longest=FOREVER)),
+    )
+
+
+def _with_resources(workload: Workload, node: Node, context: Context) -> Workload:
+    """rt-app makes resources as they are named, so only a protocol or a count says anything new."""
+    protocols, counts = {}, {}
+    for resource in node.members():
+        fields = Fields(resource, ("type", "target", "duration", "protocol", "count"))
+        if "protocol" in fields:
+            protocols[resource.key] = fields["protocol"].choice(_PROTOCOLS)
+        if count := fields.whole("count", 0, limits.COUNT, 0):
+            counts[resource.key] = count
+    if not protocols and not counts:
+        return workload
+    steps = list(all_steps(workload))
+    unused = protocols.keys() - {step.mutex for step in steps if isinstance(step, Lock)}
+    unused |= counts.keys() - {step.semaphore for step in steps if isinstance(step, Take)}
+    if unused:
+        context.warnings.append(f"no task locks or waits on these resources: {some_of(sorted(unused))}")
+    return replace(workload, protocols=protocols, semaphores=counts)
+
+
+def _check_time_passes(workload: Workload, tasks: Node, context: Context) -> None:
+    if loop := timeless_loop(workload):
+        advice = (
+            f'give each round a "run", "sleep" or "timer" of {format_time(limits.SHORTEST_ROUND)} or more'
+        )
+        if ignored := sorted(context.hardware_keys & {"mem", "memrun", "iorun"}):
+            advice += f" ({' and '.join(ignored)} take none here)"
+        raise context.loops[id(loop)].error(f"this loop takes no time: {advice}")
+    if task := fork_storm(workload):
+        node = next((member for member in tasks.members() if member.key == task.id), tasks)
+        raise node.error(f'forks lead back to {task.name} in no time: put a "run" or "sleep" before them')
+
+
+def _finished(workload: Workload, context: Context) -> Workload:
+    if context.hardware_keys:
+        keys = ", ".join(sorted(context.hardware_keys))
+        context.warnings.append(f"ignored, since they only matter on real hardware: {keys}")
+    if workload.duration is None and has_no_end(workload):
+        workload = replace(workload, duration=limits.DEFAULT_DURATION)
+        lasts = format_time(limits.DEFAULT_DURATION)
+        context.warnings.append(f"the workload has no end, so it runs for {lasts} unless --duration is given")
+    return replace(workload, warnings=tuple(dict.fromkeys(context.warnings)))

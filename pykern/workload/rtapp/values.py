@@ -1,0 +1,72 @@
+"""Values that take several keys: random durations, and what sched_setattr sets."""
+
+from pykern.base.errors import PykernError
+from pykern.base.units import LONGEST_TIME
+from pykern.workload.program import Distribution, Duration, Policy, Reservation, Scheduling
+from pykern.workload.rtapp.node import Fields, Node
+from pykern.workload.scheduling import (
+    DEFAULT_PRIORITY,
+    NICE,
+    PRIORITY,
+    REAL_TIME,
+    RESERVATION_KEYS,
+    checked_reservation,
+    parse_policy,
+)
+
+SCHEDULING_KEYS = ("policy", "priority", "nice", *RESERVATION_KEYS)
+PARAMETERS = {"uniform": (), "normal": ("mean", "deviation"), "exponential": ("mean",)}
+
+
+def duration(node: Node) -> Duration:
+    if not node.is_object:
+        return node.time()
+    named = Fields(node, ("random", "min", "max", "mean", "deviation"))["random"]
+    shape = named.choice({name: name for name in PARAMETERS})
+    fields = Fields(node, ("random", "min", "max", *PARAMETERS[shape]))
+    low = fields.get("min", Node.time, 0)
+    high = fields["max"].time() if shape == "uniform" or "max" in fields else LONGEST_TIME
+    if low > high:
+        raise node.error('"min" is above "max"')
+    return Distribution(shape, low, high, *(fields[key].time() for key in PARAMETERS[shape]))  # type: ignore[arg-type]
+
+
+def policy(node: Node) -> Policy:
+    return node.parsed(parse_policy)
+
+
+def scheduling(fields: Fields, before: Scheduling) -> Scheduling:
+    """With a policy, what is left out takes that policy's default; without one, it stays as it was."""
+    if "policy" in fields:
+        before = Scheduling(policy(fields["policy"]))
+    nice = fields.whole("nice", *NICE, before.nice)
+    if before.policy is Policy.DEADLINE:
+        return Scheduling(before.policy, nice, reservation=_reservation(fields, before.reservation))
+    if before.policy in REAL_TIME:
+        priority = fields.whole("priority", *PRIORITY, before.priority or DEFAULT_PRIORITY)
+        return Scheduling(before.policy, nice, priority)
+    if "priority" not in fields:
+        return Scheduling(before.policy, nice)
+    try:
+        priority = fields["priority"].whole(*NICE)
+    except PykernError as error:
+        raise PykernError(f"{error}: under SCHED_{before.policy.name}, priority is the nice value") from None
+    if "nice" in fields and nice != priority:
+        raise fields["nice"].error('under this policy "priority" is the nice value too: give only one')
+    return Scheduling(before.policy, priority)
+
+
+def _reservation(fields: Fields, before: Reservation | None) -> Reservation:
+    if fields.among(RESERVATION_KEYS):
+        runtime, prefix = fields["dl-runtime"].time(), "dl-"
+    elif before:
+        return before
+    else:  # rt-app's first spelling has no prefix
+        older = [node for _, node in fields.events if node.key == "runtime"]
+        runtime, prefix = (older[0] if older and "period" in fields else fields["dl-runtime"]).time(), ""
+    period = fields.get(f"{prefix}period", Node.time, 0) or runtime
+    deadline = fields.get(f"{prefix}deadline", Node.time, 0) or period
+    try:
+        return checked_reservation(runtime, deadline, period)
+    except PykernError as error:
+        raise fields.node.error(str(error)) from None

@@ -1,0 +1,52 @@
+"""Periodic, sporadic and aperiodic tasks, as programs."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
+
+from pykern.base.errors import PykernError
+from pykern.base.units import LONGEST_TIME, format_time
+from pykern.workload import limits
+from pykern.workload.names import unique_ids
+from pykern.workload.program import Duration, Loop, Run, Step, Timer, TimerMode, typical, walk
+from pykern.workload.workload import TaskSpec, Workload
+
+
+def recurring(name: str, work: Duration, period: Duration, offset: int, deadline: int | None) -> TaskSpec:
+    """A task whose jobs come `period` apart, for ever."""
+    if typical(period) < limits.SHORTEST_ROUND:
+        raise PykernError(f"the period must be {format_time(limits.SHORTEST_ROUND)} or more")
+    program = (Loop((Run(work), Timer(period, TimerMode.ABSOLUTE))),)
+    return TaskSpec(name, name, program, delay=offset, deadline=deadline)
+
+
+def released_at(name: str, work: Duration, arrivals: Sequence[int], deadline: int) -> TaskSpec:
+    """A task with one job for each arrival."""
+    job = Run(work)
+    program: list[Step] = [job]
+    for earlier, later in pairwise(sorted(arrivals)):
+        program += [Timer(later - earlier, TimerMode.ABSOLUTE), job]
+    return TaskSpec(name, name, tuple(program), delay=min(arrivals), deadline=deadline)
+
+
+def task_set(
+    tasks: Sequence[TaskSpec], origin: str, warnings: list[str], duration: int | None = None
+) -> Workload:
+    if not tasks:
+        raise PykernError(f"{origin}: the task set has no tasks")
+    if len(tasks) > limits.TASKS:
+        raise PykernError(f"{origin}: more than {limits.TASKS:,} tasks, the limit")
+    ids = unique_ids([task.name for task in tasks], warnings)
+    if duration is None and any(isinstance(task.program[0], Loop) for task in tasks):
+        duration = min(max(limits.DEFAULT_DURATION, *map(_time_to_show, tasks)), LONGEST_TIME)
+        warnings.append(
+            f"a task set has no end, so it runs for {format_time(duration)} unless --duration is given"
+        )
+    named = tuple(replace(task, id=task_id) for task, task_id in zip(tasks, ids, strict=True))
+    return Workload(named, duration, origin=origin, warnings=tuple(dict.fromkeys(warnings)))
+
+
+def _time_to_show(task: TaskSpec) -> int:
+    """Until two of a recurring task's periods have passed, or a listed task's last deadline."""
+    gaps = sum(typical(step.period) for step in walk(task.program) if isinstance(step, Timer))
+    return (task.delay or 0) + gaps + max(task.deadline or 0, gaps * isinstance(task.program[0], Loop))

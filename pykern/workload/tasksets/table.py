@@ -1,0 +1,238 @@
+"""Task sets as CSV."""
+
+import difflib
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any, TypeVar
+
+from pykern.base.errors import PykernError, suggestion
+from pykern.base.units import LONGEST_TIME, MS, parse_time
+from pykern.workload import limits
+from pykern.workload.overrides import PARSERS, changed
+from pykern.workload.program import Distribution, Duration
+from pykern.workload.scheduling import REAL_TIME, RESERVATION_KEYS, parse_policy
+from pykern.workload.tasksets import sheet
+from pykern.workload.tasksets.model import recurring, released_at, task_set
+from pykern.workload.workload import TaskSpec, Workload
+
+_T = TypeVar("_T")
+_TIMES = (
+    "wcet",
+    "period",
+    "deadline",
+    "offset",
+    "bcet",
+    "mean",
+    "deviation",
+    "max-period",
+    *RESERVATION_KEYS,
+)
+_SETTINGS = ("policy", "nice", "priority", "cpus", "firm", "weight")
+_COLUMNS = ("name", *_TIMES, "type", "arrivals", "distribution", *_SETTINGS)
+_ALIASES = {
+    "task": "name", "task-name": "name", "c": "wcet", "execution-time": "wcet", "t": "period",
+    "d": "deadline", "relative-deadline": "deadline", "phase": "offset", "acet": "mean",
+    "stddev": "deviation",
+}  # fmt: skip
+_HEADING = re.compile(r"(.*?)(?:[ _/(\[]+(?:in )?(ns|us|\u00b5s|\u03bcs|ms|s)[)\]]?)?", re.DOTALL)
+_NO_VALUE = ("", "-", "\u2013", "\u2014", "n/a", "na", "#n/a", "null", "nan")
+_TOTALS = ("total", "totals", "sum")
+_TYPES = ("periodic", "sporadic", "aperiodic")
+_SHAPES = ("uniform", "normal", "exponential")
+_MISSPELT = 0.8  # how like a known heading an unknown one must be to count as a slip
+
+
+@dataclass(frozen=True)
+class _Column:
+    index: int
+    unit: int  # of its bare numbers
+
+
+def looks_like_table(head: str) -> bool:
+    return sheet.find_header(head, _is_header) is not None
+
+
+def read_table(text: str, origin: str) -> Workload:
+    found = sheet.find_header(text, _is_header)
+    if found is None:
+        raise PykernError(
+            f"{origin}: no workload: it is not rt-app JSON, SimSo XML or CSV with name,wcet,period"
+        )
+    header, *body = islice(sheet.rows(text, *found, origin), limits.TASKS + 2)
+    warnings: list[str] = []
+    columns = _columns(header, origin, warnings)
+    records = [_Record(row, columns, header, origin) for row in body if row.cells != header.cells]
+    numbers = sheet.Numbers((record.text(name) for record in records for name in _TIMES), found[1])
+    tasks: list[TaskSpec] = []
+    for record in records:
+        if record.is_remark:
+            warnings.append(f"a row that is no task was passed over: {record.first_cell}")
+        else:
+            tasks.append(_task(record, numbers, f"T{len(tasks) + 1}", warnings))
+    return task_set(tasks, origin, warnings)
+
+
+def _heading(cell: str) -> tuple[str, int]:
+    """'WCET (us)' as a column's name and unit."""
+    match = _HEADING.fullmatch(cell[:100].lower().lstrip("# "))
+    assert match
+    name = re.sub(r"[\s_]+", "-", match[1].strip())
+    return _ALIASES.get(name, name), parse_time(f"1{match[2]}") if match[2] else MS
+
+
+def _is_header(cells: list[str]) -> bool:
+    names = {_heading(cell)[0] for cell in cells}
+    return len(names & {"name", "wcet", "period", "deadline", "arrivals"}) >= 2
+
+
+def _columns(header: sheet.Row, origin: str, warnings: list[str]) -> dict[str, _Column]:
+    columns, place = {}, f"{origin}: line {header.line}"
+    headings = [_heading(cell) for cell in header.cells]
+    absent = [name for name in _COLUMNS if name not in dict(headings)]
+    for index, (cell, (name, unit)) in enumerate(zip(header.cells, headings, strict=True)):
+        if name in columns:
+            raise PykernError(f"{place}: there are two columns for {name}")
+        if name in _COLUMNS:
+            columns[name] = _Column(index, unit)
+        elif nearest := difflib.get_close_matches(name, absent, n=1, cutoff=_MISSPELT):
+            raise PykernError(f"{place}: unknown column '{cell}': did you mean '{nearest[0]}'?")
+        elif cell:
+            warnings.append(f"the column '{cell}' is not one that pykern knows, and was ignored")
+    for needed in ("wcet", "arrivals" if "arrivals" in columns else "period"):
+        if needed not in columns:
+            raise PykernError(f"{place}: there is no '{needed}' column: a task set needs name,wcet,period")
+    return columns
+
+
+class _Record:
+    """One row, by column name."""
+
+    def __init__(
+        self, row: sheet.Row, columns: Mapping[str, _Column], header: sheet.Row, origin: str
+    ) -> None:
+        self._cells, self.columns = row.cells, columns
+        self.place = f"{origin}: line {row.line}"
+        self.first_cell = next(filter(None, row.cells))
+        if any(row.cells[len(header.cells) :]):
+            raise PykernError(
+                f"{self.place}: more cells than the header has columns; quote a cell that holds the separator"
+            )
+
+    @property
+    def is_remark(self) -> bool:
+        return self.first_cell.lower().rstrip(":") in _TOTALS and not (
+            self.text("wcet") and self.text("period")
+        )
+
+    def text(self, name: str) -> str:
+        index = self.columns[name].index if name in self.columns else len(self._cells)
+        cell = self._cells[index] if index < len(self._cells) else ""
+        return cell if name == "name" or cell.lower() not in _NO_VALUE else ""
+
+    def error(self, name: str, problem: str) -> PykernError:
+        return PykernError(f"{self.place}: {name}: {problem}")
+
+    def get(self, name: str, parse: Callable[[str], _T]) -> _T | None:
+        try:
+            return parse(text) if (text := self.text(name)) else None
+        except PykernError as error:
+            raise self.error(name, str(error)) from None
+
+    def choice(self, name: str, choices: tuple[str, ...], default: str) -> str:
+        if (word := self.text(name).lower() or default) not in choices:
+            raise self.error(name, f"unknown value '{word}': {suggestion(word, choices)}")
+        return word
+
+
+def _task(record: _Record, numbers: sheet.Numbers, default_name: str, warnings: list[str]) -> TaskSpec:
+    def time_in(name: str) -> Callable[[str], int]:
+        return lambda text: parse_time(numbers.plain(text), record.columns[name].unit)
+
+    times = {name: time for name in _TIMES if record.text(name) and (time := record.get(name, time_in(name)))}
+    for name in ("wcet", "period", "deadline", *RESERVATION_KEYS):
+        if name not in times and (name == "wcet" or record.text(name)):
+            raise record.error(name, "it must be above 0" if record.text(name) else "the cell is empty")
+    listed = record.get("arrivals", lambda text: [time_in("arrivals")(it) for it in _listed_times(text)])
+    task = _released(record, record.text("name") or default_name, times, listed)
+    given = [name for name in _SETTINGS if record.text(name)]
+    if "priority" in given and record.get("policy", parse_policy) not in REAL_TIME:
+        given.remove("priority")  # tables number priorities in many ways
+        warnings.append("the column 'priority' counts only for tasks whose policy is fifo or rr")
+    settings = {name: record.get(name, _setting(name)) for name in given}
+    settings |= {name: times[name] for name in RESERVATION_KEYS if name in times}
+    try:
+        return changed(task, settings)
+    except PykernError as error:
+        raise PykernError(f"{record.place}: {error}") from None
+
+
+def _setting(name: str) -> Callable[[str], Any]:
+    if name == "cpus":
+        return lambda text: PARSERS[name](re.sub(r"[\s;,]+", ",", text))
+    return lambda text: PARSERS[name](re.sub(r"[.,]0+$", "", text))
+
+
+def _listed_times(text: str) -> list[str]:
+    """'0 8 18', '0; 8ms; 18 ms' or '0, 8, 18'. A comma with no space after it is a decimal mark."""
+    words = re.split(r"\s*[;|]\s*|,\s+|\s+(?=[\d.])", text.rstrip(";|, "))
+    if len(words) == 1 and "," in text:
+        if text.count(",") == 1:
+            raise PykernError(
+                f"'{text}' can be one time or two: put spaces between times, and write 1.5 for one"
+            )
+        return text.split(",")
+    return words
+
+
+def _released(record: _Record, name: str, times: Mapping[str, int], listed: list[int] | None) -> TaskSpec:
+    kind = record.choice(
+        "type", _TYPES, "aperiodic" if listed else "sporadic" if "max-period" in times else "periodic"
+    )
+    work, offset = _work(record, times), times.get("offset", 0)
+    deadline = times.get("deadline") or times.get("period")
+    if "max-period" in times and (kind != "sporadic" or listed):
+        raise record.error("max-period", "only a sporadic task with no listed arrivals has one")
+    if listed:
+        if kind == "periodic":
+            raise record.error("arrivals", "a periodic task has none: make its type aperiodic")
+        if not deadline:
+            raise record.error("deadline", "a task with listed arrivals needs one")
+        return released_at(name, work, [offset + time for time in listed], deadline)
+    if "period" not in times:
+        raise record.error("period", "the cell is empty")
+    period = times["period"]
+    if (longest := times.get("max-period", 2 * period)) < period:
+        raise record.error("max-period", "it is below the period")
+    gaps: dict[str, Duration] = {
+        "periodic": period,
+        "sporadic": Distribution("uniform", period, longest),
+        "aperiodic": Distribution("exponential", 0, LONGEST_TIME, period),
+    }
+    try:
+        return recurring(
+            name, work, gaps[kind], offset, times.get("deadline") if kind == "periodic" else deadline
+        )
+    except PykernError as error:
+        raise PykernError(f"{record.place}: {error}") from None
+
+
+def _work(record: _Record, times: Mapping[str, int]) -> Duration:
+    wcet, bcet = times["wcet"], times.get("bcet", 0)
+    if not any(map(record.text, ("distribution", "bcet", "mean", "deviation"))):
+        return wcet
+    shape = record.choice(
+        "distribution", _SHAPES, "normal" if times.keys() & {"mean", "deviation"} else "uniform"
+    )
+    mean = times.get("mean", (bcet + wcet) // 2)
+    if not bcet <= mean <= wcet:
+        raise record.error(
+            "bcet" if bcet > wcet else "mean", "the times must be in order: bcet <= mean <= wcet"
+        )
+    if shape == "uniform":
+        return Distribution("uniform", bcet, wcet)
+    if shape == "exponential":
+        return Distribution("exponential", bcet, wcet, mean)
+    deviation = times.get("deviation", 0) if record.text("deviation") else (wcet - bcet) // 6
+    return Distribution("normal", bcet, wcet, mean, deviation)
