@@ -1,0 +1,207 @@
+/* Time passing on the run queues: work getting done, ticks, and the switches that they cause. */
+#include "classes.h"
+
+enum { IDLE_PRIO = 120, STOP_BITS = 3 };
+/* What comes first among things due at the same instant; then the lower CPU does. */
+enum order { ORDER_CPU, ORDER_TICK, ORDER_UNTIL, ORDER_SCHEDULE };
+
+void queues_start(struct queues *q, struct runqueue *rqs, int64_t now)
+{
+    int64_t period = q->settings.tick_period;
+
+    q->rq = rqs;
+    q->now = now;
+    q->next_tick = now - now % period + period;
+    FOR_EACH_RQ(rq, q) {
+        int cpu = rq - rqs;
+
+        *rq = (struct runqueue){
+            .cpu = cpu, .curr = &rq->idle, .curr_id = NOBODY, .resume_at = now, .last_tick = -NEVER,
+            .rt_top = RT_LEVELS, .rt_runtime = NEVER, .avg_idle = 2 * q->settings.cache_hot_time,
+            .idle_since = NEVER, .next_balance = now, .next_idle_balance = now,
+            .idle = {.id = NOBODY, .cpu = cpu, .last_ran_on = cpu, .band = BAND_IDLE, .prio = IDLE_PRIO},
+        };
+    }
+}
+
+/* The running task has worked since resume_at, which the kernel's own work pushes on. */
+void settle_work(struct queues *q, struct runqueue *rq)
+{
+    struct entity *curr = rq->curr;
+    int64_t done = MIN(q->now - rq->resume_at, curr->work_left);
+
+    if (done > 0) {
+        curr->work_left -= done;
+        curr->work_done += done;
+        curr->burst_done = !curr->work_left;
+    }
+    rq->resume_at = MAX(rq->resume_at, q->now);
+}
+
+void queues_charge(struct queues *q, int cpu, int64_t cost)
+{
+    struct runqueue *rq = &q->rq[cpu];
+
+    if (is_idle(rq) && rq->resume_at < q->now)
+        cost += q->settings.idle_latency;
+    settle_work(q, rq);
+    rq->resume_at += cost;
+}
+
+void queues_resched(struct queues *q, int cpu, int reason)
+{
+    struct runqueue *rq = &q->rq[cpu];
+
+    if (rq->need_resched)
+        return;
+    queues_charge(q, cpu, q->settings.switch_cost);
+    rq->need_resched = true;
+    rq->reason = reason;
+}
+
+void queues_tick_cpu(struct queues *q, int cpu)
+{
+    struct runqueue *rq = &q->rq[cpu];
+    const struct queue_class *class = class_of(rq->curr->band);
+
+    if (rq->last_tick == q->now)
+        return;
+    rq->last_tick = q->now;
+    q->ticks++;
+    queues_charge(q, cpu, q->settings.tick_cost);
+    if (q->settings.bfs)
+        bfs_track_iso(q, rq);
+    if (class)
+        class->tick(q, rq, rq->curr);
+    if (rq->curr->wants_ticks || q->settings.every_tick)
+        rq->pending |= 1u << STOP_TICK;
+}
+
+/* Something waits for a CPU, or busy CPUs might be spread better over cores and packages. */
+static bool worth_balancing(struct queues *q)
+{
+    const struct settings *s = &q->settings;
+    bool flat = s->threads == 1 && s->package_size == s->cpus;
+
+    return s->balance_period && (q->overloaded_cpus || (!flat && q->busy_cpus > 1));
+}
+
+static void tick(struct queues *q)
+{
+    bool balance = worth_balancing(q);
+
+    q->now = q->next_tick;
+    q->next_tick += q->settings.tick_period;
+    FOR_EACH_RQ(rq, q) {
+        if (!q->settings.nohz || !is_idle(rq) || rq->in_interrupt)
+            queues_tick_cpu(q, rq->cpu);
+        rq->cpu_load[0] = rq->load;
+        rq->cpu_load[1] = (rq->cpu_load[1] + rq->load + (rq->load > rq->cpu_load[1])) / 2;
+        if (q->now < (rq->nr_running ? rq->next_balance : rq->next_idle_balance))
+            continue;
+        if (balance)
+            rq->pending |= 1u << STOP_BALANCE;
+        else if (rq->nr_running)
+            rq->next_balance = q->now + q->settings.balance_period;
+    }
+}
+
+/* Ticks that find the whole machine at rest change nothing, so all but the last are only counted. */
+static void skip_idle_ticks(struct queues *q, int64_t until)
+{
+    const struct settings *s = &q->settings;
+    bool ticks_leave_marks = !s->nohz && (q->iso_load || s->tick_cost + s->idle_latency >= s->tick_period);
+
+    if (s->every_tick || q->busy_cpus || ticks_leave_marks)
+        return;
+    FOR_EACH_RQ(rq, q)
+        if (!is_idle(rq) || rq->resume_at >= q->next_tick || rq->cpu_load[1])
+            return;
+
+    int64_t skipped = (until - q->next_tick) / s->tick_period;
+
+    q->next_tick += skipped * s->tick_period;
+    q->ticks += s->nohz ? 0 : skipped * s->cpus;
+}
+
+static uint64_t moment(int64_t time, enum order order)
+{
+    return (uint64_t)time << 2 | order;
+}
+
+static uint64_t next_due(struct queues *q, struct runqueue *rq)
+{
+    if (rq->pending)
+        return moment(q->now, ORDER_CPU);
+    if (rq->in_interrupt || rq->curr->burst_done)
+        return moment(rq->resume_at, ORDER_CPU);
+    if (rq->need_resched && !rq->preempt_off)
+        return moment(rq->resume_at, ORDER_SCHEDULE);
+    return is_idle(rq) ? UINT64_MAX : moment(rq->resume_at + rq->curr->work_left, ORDER_CPU);
+}
+
+static enum stop take_stop(struct queues *q, struct runqueue *rq)
+{
+    if (rq->pending) {
+        enum stop stop = __builtin_ctz(rq->pending);
+
+        rq->pending &= rq->pending - 1;
+        return stop;
+    }
+    if (rq->in_interrupt)
+        return STOP_INTERRUPT_DONE;
+    settle_work(q, rq);
+    rq->curr->burst_done = false;
+    return STOP_STEP;
+}
+
+/* Could the next pick involve a class in the model, or a task of another CPU's queue? */
+static bool schedule_needs_model(struct queues *q, struct runqueue *rq)
+{
+    const struct settings *s = &q->settings;
+    bool about_to_idle = rq->nr_running == (rq->curr->state != STATE_RUNNABLE);
+
+    return q->in_model || s->every_tick || (s->cpus > 1 && q->rt_overloaded_cpus) ||
+           (about_to_idle && q->overloaded_cpus && rq->avg_idle >= s->cache_hot_time);
+}
+
+int queues_advance(struct queues *q, int64_t until)
+{
+    while (!q->log.out_of_memory) {
+        struct runqueue *first = NULL;
+        uint64_t due = UINT64_MAX;
+
+        FOR_EACH_RQ(rq, q) {
+            uint64_t own = next_due(q, rq);
+
+            if (own < due) {
+                due = own;
+                first = rq;
+            }
+        }
+        if (q->next_tick <= until && moment(q->next_tick, ORDER_TICK) < due) {
+            if (!first)
+                skip_idle_ticks(q, until);
+            tick(q);
+            continue;
+        }
+        if (moment(until, ORDER_UNTIL) < due) {
+            q->now = until;
+            return STOP_UNTIL;
+        }
+        q->now = due >> 2;
+        if (due == moment(q->now, ORDER_CPU))
+            return first->cpu << STOP_BITS | take_stop(q, first);
+        /* Slices end together, so one sweep serves the CPUs that switch now, unless a switch stirs more. */
+        for (struct runqueue *rq = first; rq < q->rq + q->settings.cpus; rq++) {
+            if (next_due(q, rq) != due)
+                continue;
+            if (schedule_needs_model(q, rq))
+                return rq->cpu << STOP_BITS | STOP_SCHEDULE;
+            schedule(q, rq);
+            if (next_due(q, rq) <= due || (q->settings.bfs && !q->settings.switch_cost))
+                break;
+        }
+    }
+    return STOP_NO_MEMORY;
+}

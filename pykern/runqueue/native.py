@@ -1,0 +1,73 @@
+"""The run queues in C."""
+
+from collections.abc import Iterable
+from dataclasses import asdict
+from functools import partial
+from typing import Any
+
+from pykern._native import ffi, lib
+from pykern.runqueue.protocol import Settings
+from pykern.trace.events import IDLE, Events, State, take_events
+
+
+class NativeQueues:
+    def __init__(self, settings: Settings, now: int) -> None:
+        self.shared = queues = ffi.gc(ffi.new("struct queues *"), _free_log)
+        self._rq_memory = ffi.new("struct runqueue[]", settings.cpus)
+        self._entities: list[Any] = []  # C points into these, so they live as long as the queues
+        self._ids = ffi.new("int[]", 0)
+        queues.settings = asdict(settings)
+        lib.queues_start(queues, self._rq_memory, now)
+        self.rqs = [self._rq_memory + cpu for cpu in range(settings.cpus)]
+
+        # Partials, not methods: a Python frame would add a third to the price of each crossing.
+        self.advance = partial(lib.queues_advance, queues)
+        self.tick_cpu = partial(lib.queues_tick_cpu, queues)
+        self.charge = partial(lib.queues_charge, queues)
+        self.resched = partial(lib.queues_resched, queues)
+        self.fork = partial(lib.queues_fork, queues)
+        self.wake = partial(lib.queues_wake, queues)
+        self.block = partial(lib.queues_block, queues)
+        self.yield_cpu = partial(lib.queues_yield, queues)
+        self.move = partial(lib.queues_move, queues)
+        self.detach = partial(lib.queues_detach, queues)
+        self.attach = partial(lib.queues_attach, queues)
+        self.put_prev = partial(lib.queues_put_prev, queues)
+        self.pick = partial(lib.queues_pick, queues)
+        self.switch_to = partial(lib.queues_switch_to, queues)
+        self.record = partial(lib.queues_record, queues)
+        self.record_prio = partial(lib.queues_record_prio, queues)
+
+    def new_entity(self) -> Any:
+        fields = {"id": len(self._entities), "last_ran_on": IDLE, "state": State.SLEEPING}
+        self._entities.append(ffi.new("struct entity *", fields))
+        return self._entities[-1]
+
+    def idle_entity(self, cpu: int) -> Any:
+        return ffi.addressof(self.rqs[cpu], "idle")
+
+    def allow(self, entity: Any, cpus: Iterable[int]) -> None:
+        words = [0] * lib.MASK_WORDS
+        for cpu in cpus:
+            words[cpu // 64] |= 1 << cpu % 64
+        entity.allowed = words
+
+    def waiting(self, cpu: int, band: int) -> list[int]:
+        if len(self._ids) < len(self._entities):
+            self._ids = ffi.new("int[]", 2 * len(self._entities))
+        ids: list[int] = ffi.unpack(self._ids, lib.queues_waiting(self.shared, cpu, band, self._ids))
+        return ids
+
+    def is_buddy(self, entity: Any) -> bool:
+        rq = self.rqs[entity.cpu]
+        return entity in (rq.next, rq.last)
+
+    def event_count(self) -> int:
+        return int(self.shared.log.count)
+
+    def take_events(self) -> Events:
+        return take_events(ffi.addressof(self.shared, "log"))
+
+
+def _free_log(queues: Any) -> None:
+    lib.log_clear(ffi.addressof(queues, "log"))
