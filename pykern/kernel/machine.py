@@ -4,11 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, TypeVar
 
+from pykern.base.costs import Costs
 from pykern.base.errors import PykernError, suggestion
-from pykern.base.units import LONGEST_TIME, MAX_CPUS, US, parse_time
+from pykern.base.units import LONGEST_TIME, MAX_CPUS, parse_time
 from pykern.kernel.topology import Topology
 from pykern.kernel.tunables import Tunables
-from pykern.workload.program import SetAffinity, walk
+from pykern.workload.program import SetAffinity, outline
 from pykern.workload.workload import Workload
 
 if TYPE_CHECKING:
@@ -25,17 +26,6 @@ MAX_HZ = 100_000
 Time = int | str
 """Nanoseconds, or text with a unit: '10s'."""
 _T = TypeVar("_T")
-
-
-@dataclass(frozen=True, slots=True)
-class Costs:
-    """The CPU time that the kernel's own work takes, in ns."""
-
-    switch: int = 1 * US  # a pass through schedule()
-    tick: int = 5 * US
-    wakeup: int = 1 * US  # on the waker's CPU
-    irq: int = 1 * US  # entering an interrupt other than the tick
-    migration: int = 2 * US  # on the new CPU, when a task first runs there
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -137,10 +127,8 @@ class Config:
 
 def _cpus_named(workload: Workload) -> int:
     """The fewest CPUs that hold every CPU the workload names."""
-    if workload.hints.cpus:
-        return workload.hints.cpus
     masks = [task.cpus for task in workload.tasks] + [source.cpus for source in workload.interrupts]
-    masks += [s.cpus for task in workload.tasks for s in walk(task.program) if isinstance(s, SetAffinity)]
+    masks += [s.cpus for task in workload.tasks for s in outline(task.program) if isinstance(s, SetAffinity)]
     return 1 + max((max(mask) for mask in masks if mask), default=0)
 
 

@@ -263,3 +263,11 @@ def walk(steps: Sequence[Step]) -> Iterator[Step]:
         yield step
         if isinstance(step, Loop):
             yield from walk(step.body)
+
+
+def outline(steps: Sequence[Step]) -> Iterator[Step]:
+    """Like `walk`, but passing over the long columns of a recording, which only run, wait and wake."""
+    for step in steps if isinstance(steps, tuple) else ():
+        yield step
+        if isinstance(step, Loop):
+            yield from outline(step.body)

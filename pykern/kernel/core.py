@@ -1,0 +1,218 @@
+"""Waking, sleeping and switching: kernel/sched/core.c. It knows the classes' order, and no policy."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+from pykern.base.errors import PykernError
+from pykern.kernel.irq.hardirq import Interrupts
+from pykern.kernel.irq.softirq import Softirqs
+from pykern.kernel.jobs import Jobs
+from pykern.kernel.machine import Config
+from pykern.kernel.sched.base import SchedClass
+from pykern.kernel.settings import configure, queue_settings
+from pykern.kernel.task import REAL_TIME, Call, Task
+from pykern.kernel.time.agenda import Agenda
+from pykern.runqueue import make_queues
+from pykern.runqueue.protocol import WAKE_FORK
+from pykern.trace.events import IDLE, Context, Kind, State
+from pykern.trace.reasons import Reason
+from pykern.workload.program import Policy, Scheduling, Step
+from pykern.workload.workload import TaskSpec, Workload
+
+FIRST_PID = 1000
+MAX_TASKS = 200_000
+# Looking a member up in an enum costs as much as a call, so the hot paths use these.
+IN_TASK, SLEEPING = int(Context.TASK), int(State.SLEEPING)
+
+
+class Kernel:
+    def __init__(
+        self,
+        workload: Workload,
+        config: Config,
+        classes: Sequence[SchedClass],
+        explain: bool,
+        every_tick: bool,
+    ) -> None:
+        self.workload = workload
+        self.config = config
+        self.settings = queue_settings(config, explain, every_tick)
+        self.now = config.start
+        self.queues = make_queues(config.backend, self.settings, self.now)
+        self.rqs = self.queues.rqs
+        self.cpus = range(config.cpus)
+        self.agenda = Agenda()
+        self.jobs = Jobs(self)
+        self.interrupts = Interrupts(self)
+        self.softirqs = Softirqs(self)
+        self.tasks: list[Task] = []
+        self.strings: dict[str, int] = {}
+        self.warnings: dict[str, None] = {}
+        self._idle = [self.queues.idle_entity(cpu) for cpu in self.cpus]
+        self._last_pid = max((spec.pid or FIRST_PID + n for n, spec in enumerate(workload.tasks)), default=0)
+
+        self.classes = classes
+        for sched_class in classes:
+            sched_class.attach(self)
+        self._before_pick = _overriding(classes, "before_pick")
+        self._after_switch = _overriding(classes, "after_switch")
+        self._about_to_idle = _overriding(classes, "about_to_idle")
+
+    def curr(self, cpu: int) -> Task | None:
+        index = self.rqs[cpu].curr_id
+        return None if index == IDLE else self.tasks[index]
+
+    def try_to_wake_up(
+        self, task: Task, this_cpu: int, context: int = IN_TASK, flags: int = 0, late: int = 0
+    ) -> None:
+        task.waits_on = None
+        entity, sched_class = task.entity, task.sched_class
+        if task.awaits_job:
+            self.jobs.release(task, self.now)
+        if entity.on_rq:  # it has not even left its CPU
+            self.queues.wake(entity, entity.cpu, flags, this_cpu, context, late)
+            sched_class.job_released(task)
+            return
+        cpu = sched_class.select_task_rq(task, this_cpu, flags)
+        self.queues.wake(entity, cpu, flags, this_cpu, context, late)
+        sched_class.task_woken(task)
+
+    def wake_up_new_task(self, task: Task, parent: Task) -> None:
+        self.queues.fork(task.entity, parent.entity)
+        self.try_to_wake_up(task, parent.entity.cpu, IN_TASK, WAKE_FORK)
+
+    def start_runnable(self, task: Task) -> None:
+        """Queue a task that was runnable before the trace began, and so has no wake-up."""
+        entity = task.entity
+        self.queues.detach(entity)
+        entity.state, entity.on_rq = State.RUNNABLE, True
+        self.queues.attach(entity, entity.cpu)
+        task.sched_class.task_woken(task)
+
+    def block(self, task: Task, state: int = SLEEPING) -> None:
+        self.queues.block(task.entity, state)
+        if task.on_sleep:
+            task.on_sleep()
+
+    def schedule(self, cpu: int) -> None:
+        """The passes that the run queues cannot make by themselves."""
+        prev = self.curr(cpu)
+        runnable = self.queues.put_prev(cpu)
+        if prev:
+            prev.sched_class.put_prev_task(prev, runnable)
+        for sched_class in self._before_pick:
+            sched_class.before_pick(cpu, prev)
+        chosen = self.pick_next_task(cpu)
+        for sched_class in self._about_to_idle:
+            if not chosen and sched_class.about_to_idle(cpu):
+                chosen = self.pick_next_task(cpu)
+        self.queues.switch_to(cpu, chosen.entity if chosen else self._idle[cpu])
+        for sched_class in self._after_switch:
+            sched_class.after_switch(cpu, prev, chosen)
+
+    def pick_next_task(self, cpu: int) -> Task | None:
+        for sched_class in self.classes:
+            if task := sched_class.pick_next_task(cpu):
+                return task
+        return None
+
+    def scheduler_tick(self, cpu: int) -> None:
+        task = self.curr(cpu)
+        if task and task.entity.wants_ticks and task.sched_class.tick(cpu, task):
+            self.queues.resched(cpu, Reason.SLICE_ENDED)
+
+    def create_task(
+        self, spec: TaskSpec, steps: Iterator[Step | Call], cpu: int, pid: int | None = None
+    ) -> Task:
+        """A sleeping task, on `cpu` if it may run there."""
+        if len(self.tasks) == MAX_TASKS:
+            raise PykernError(f"{self.workload.origin}: '{spec.name}' would be task number {MAX_TASKS + 1:,}")
+        if pid is None:
+            pid = self._last_pid = self._last_pid + 1
+        task = Task(spec, self.queues.new_entity(), pid, self.now, f"{self.config.seed}/{spec.id}/{pid}")
+        self.tasks.append(task)
+        task.steps = steps
+        self._allow(task, spec.cpus)
+        allowed = task.allowed(self.cpus)
+        task.entity.cpu = cpu if cpu in allowed else allowed[cpu % len(allowed)]
+        self._join_class(task)
+        task.sched_class.task_created(task)
+        self.queues.attach(task.entity, task.entity.cpu)
+        return task
+
+    def create_thread(self, name: str, steps: Iterator[Step | Call], cpu: int, priority: int = 0) -> Task:
+        """One of the kernel's own per-CPU threads, under the pid that it has in the recording."""
+        stand_ins = (spec for spec in self.workload.tasks if spec.name == name and not spec.program)
+        scheduling = Scheduling(Policy.FIFO, priority=priority) if priority else Scheduling()
+        spec = TaskSpec(name, name, (), scheduling, frozenset([cpu]))
+        return self.create_task(spec, steps, cpu, next((spec.pid for spec in stand_ins), None))
+
+    def class_for(self, task: Task) -> SchedClass:
+        """The class that a task's own parameters put it in."""
+        return next(sched_class for sched_class in self.classes if sched_class.claims(task))
+
+    def urgency(self, task: Task) -> tuple[int, int]:
+        """How a task's own parameters rank among all tasks'. Lower is more urgent."""
+        sched_class = self.class_for(task)
+        return sched_class.band, sched_class.urgency(task)
+
+    def reclassify(self, task: Task) -> None:
+        """Act on a change in a task's parameters, or in whose priority it runs at."""
+        entity = task.entity
+        task.sched_class.task_leaving(task)
+        self.queues.detach(entity)
+        self._join_class(task)
+        self.queues.attach(entity, entity.cpu if entity.on_cpu else self.fallback_cpu(task))
+        task.sched_class.task_joined(task)
+        if entity.on_cpu:
+            self.queues.resched(entity.cpu, Reason.HIGHER_PRIORITY)
+
+    def set_cpus_allowed(self, task: Task, cpus: frozenset[int] | None) -> None:
+        """Change the affinity of the running task."""
+        self._allow(task, cpus)
+        if not task.can_run_on(task.entity.cpu):
+            task.sched_class.evict(task)
+
+    def fallback_cpu(self, task: Task) -> int:
+        """The task's own CPU, or else the least busy one that it may use."""
+        if task.can_run_on(task.entity.cpu):
+            return task.entity.cpu
+        return min(task.allowed(self.cpus), key=lambda cpu: self.rqs[cpu].nr_running)
+
+    def explain(self, task: Task, reason: Reason) -> None:
+        if self.settings.explain:
+            self.queues.record(Kind.REASON, task.entity.cpu, task.id, IDLE, reason, 0)
+
+    def intern(self, text: str) -> int:
+        return self.strings.setdefault(text, len(self.strings))
+
+    def warn(self, message: str) -> None:
+        self.warnings[message] = None
+
+    def _join_class(self, task: Task) -> None:
+        own = task.scheduling
+        task.sched_class = sched_class = self.class_for(task.proxy)
+        configure(task.entity, sched_class.band, own, task.proxy.scheduling, self.config.tunables.rr_interval)
+        task.entity.wants_ticks = sched_class.wants_ticks
+        default_slack = self.config.tunables.timer_slack_ns
+        exact = own.policy in REAL_TIME or own.policy == Policy.DEADLINE or not default_slack
+        task.slack = 0 if exact else default_slack if task.spec.slack is None else task.spec.slack
+
+    def _allow(self, task: Task, cpus: frozenset[int] | None) -> None:
+        present = None if cpus is None else frozenset(cpu for cpu in cpus if cpu in self.cpus)
+        if present is not None and not present:
+            wanted = ",".join(map(str, sorted(cpus or ())))
+            if task.spec.recorded_work is None:
+                raise PykernError(
+                    f"{self.workload.origin}: task '{task.spec.name}' may run only on CPU {wanted}, "
+                    f"but the machine's last CPU is {self.cpus[-1]}; raise --cpus"
+                )
+            self.warn("tasks bound to CPUs that this machine lacks were left free to run anywhere")
+        task.cpus = present if present and len(present) < len(self.cpus) else None
+        self.queues.allow(task.entity, task.cpus or self.cpus)
+
+
+def _overriding(classes: Sequence[SchedClass], hook: str) -> list[SchedClass]:
+    """Most classes leave most hooks empty, and calling those would cost every switch."""
+    return [it for it in classes if getattr(type(it), hook) is not getattr(SchedClass, hook)]

@@ -1,0 +1,163 @@
+"""One run: the loop that lets time pass, and the Trace at its end."""
+
+from heapq import heappop
+
+import numpy as np
+
+from pykern.base.errors import PykernError
+from pykern.base.units import MS, SECOND, Progress, format_time
+from pykern.kernel.core import Kernel
+from pykern.kernel.interpreter import Interpreter
+from pykern.kernel.irq.devices import Device
+from pykern.kernel.machine import Config
+from pykern.kernel.sched.partition import partition
+from pykern.kernel.sched.registry import classes_for
+from pykern.kernel.task import Task
+from pykern.runqueue.protocol import STOP_BITS, Stop
+from pykern.trace.events import Kind
+from pykern.trace.trace import TaskInfo, Trace
+from pykern.workload.workload import TaskSpec, Workload
+
+MAX_EVENTS = 200_000_000
+LONGEST_OPEN_RUN = 3600 * SECOND  # for a workload that should end by itself
+CHECKS = 200  # of progress and limits, in a run of known length
+
+
+def emulate(
+    workload: Workload,
+    config: Config,
+    *,
+    explain: bool = False,
+    progress: Progress | None = None,
+    every_tick: bool = False,
+) -> Trace:
+    """`explain` logs why tasks wait. `every_tick` takes no short cuts, and must give the same trace."""
+    if config.partitioned:
+        workload = partition(workload, config.cpus)
+    kernel = Kernel(workload, config, classes_for(config, workload), explain, every_tick)
+    return Emulation(kernel, progress).run()
+
+
+class _End(Exception):
+    pass
+
+
+class Emulation:
+    def __init__(self, kernel: Kernel, progress: Progress | None) -> None:
+        self.kernel = kernel
+        self.progress = progress
+        self.interpreter = Interpreter(kernel)
+        self.lifecycle = self.interpreter.lifecycle
+        self.duration = kernel.config.duration
+
+    def run(self) -> Trace:
+        kernel = self.kernel
+        kernel.agenda.at(kernel.now + (self.duration or LONGEST_OPEN_RUN), self._end, None)
+        kernel.agenda.at(kernel.now + 1, self._check, None)
+        if self.duration is None:
+            self.lifecycle.on_last_exit = self._end_after_switch
+        self.lifecycle.boot()
+        for index, source in enumerate(kernel.workload.interrupts):
+            Device(self.interpreter, source, index)
+        try:
+            self._loop()
+        except _End:
+            self._warn_of_a_bad_end()
+        return self._trace()
+
+    def _loop(self) -> None:
+        kernel = self.kernel
+        advance, shared, agenda = kernel.queues.advance, kernel.queues.shared, kernel.agenda.heap
+        by_stop = {
+            Stop.STEP: self.interpreter.take_steps,
+            Stop.SCHEDULE: kernel.schedule,
+            Stop.INTERRUPT_DONE: kernel.interrupts.handler_done,
+            Stop.TICK: kernel.scheduler_tick,
+            Stop.NO_MEMORY: _out_of_memory,
+        }
+        for sched_class in kernel.classes:
+            by_stop |= sched_class.stop_handlers()
+        handlers = [by_stop.get(stop, _ignore) for stop in Stop]
+        stop_mask = (1 << STOP_BITS) - 1
+        while True:
+            if stop := advance(agenda[0][0]):
+                kernel.now = shared.now
+                handlers[stop & stop_mask](stop >> STOP_BITS)
+            else:
+                kernel.now, _, action, argument = heappop(agenda)
+                action(argument)
+
+    def _check(self, _: None) -> None:
+        kernel = self.kernel
+        elapsed = kernel.now - kernel.config.start
+        if kernel.queues.event_count() > MAX_EVENTS:
+            raise PykernError(
+                f"{kernel.workload.origin}: the emulation passed {MAX_EVENTS:,} events after "
+                f"{format_time(elapsed)}; give a shorter --duration"
+            )
+        if self.duration is None and not kernel.workload.interrupts and self.lifecycle.stuck():
+            raise _End
+        if self.progress and self.duration:
+            self.progress(elapsed / self.duration)
+        interval = min(self.duration // CHECKS, 60 * SECOND) if self.duration else elapsed // 16
+        kernel.agenda.at(kernel.now + max(interval, MS), self._check, None)
+
+    def _end_after_switch(self, last: Task) -> None:
+        """Switches come after all else at their instant, so the last one needs a nanosecond more."""
+        self.kernel.agenda.at(self.kernel.rqs[last.entity.cpu].resume_at + 1, self._end, None)
+
+    def _end(self, _: None) -> None:
+        raise _End
+
+    def _warn_of_a_bad_end(self) -> None:
+        kernel, stuck = self.kernel, self.lifecycle.stuck()
+        if stuck and not kernel.workload.interrupts and stuck[0].spec.recorded_work is None:
+            some = "; ".join(f"'{task.name}' on {task.waits_on}" for task in stuck[:3])
+            kernel.warn(
+                f"in the end every task left waits, with nobody to wake it: {some}{'; ...' * (len(stuck) > 3)}"
+            )
+        if self.duration is None and kernel.now - kernel.config.start == LONGEST_OPEN_RUN:
+            kernel.warn(
+                "the tasks had not all exited after an hour, so the run ends there; --duration sets it"
+            )
+
+    def _trace(self) -> Trace:
+        kernel, config = self.kernel, self.kernel.config
+        for cpu in kernel.cpus:
+            kernel.queues.charge(cpu, 0)  # counts the running tasks' last work
+        jobs = kernel.jobs.close()
+        events = kernel.queues.take_events()
+        tasks = [TaskInfo(it.pid, it.name, it.first_name, it.cpus, _undone(it)) for it in kernel.tasks]
+        tasks += [_unforked(pid, spec) for pid, spec in self.lifecycle.never_started() if spec.recorded_work]
+        return Trace(
+            events=events,
+            tasks=tasks,
+            cpus=config.cpus,
+            start=config.start,
+            end=kernel.now,
+            switches=int(np.count_nonzero(events["kind"] == Kind.SWITCH.value)),
+            ticks=kernel.queues.shared.ticks,
+            scheduler=config.sched_name,
+            origin=kernel.workload.origin,
+            emulated=True,
+            strings=list(kernel.strings),
+            jobs=jobs,
+            warnings=list(kernel.warnings),
+        )
+
+
+def _undone(task: Task) -> int:
+    recorded = task.spec.recorded_work
+    return task.lost_work if recorded is None else max(0, recorded - task.entity.work_done)
+
+
+def _unforked(pid: int, spec: TaskSpec) -> TaskInfo:
+    return TaskInfo(pid, spec.name, spec.name, spec.cpus, spec.recorded_work or 0)
+
+
+def _out_of_memory(cpu: int) -> None:
+    raise MemoryError("no memory left for the emulation's events")
+
+
+def _ignore(cpu: int) -> None:
+    pass

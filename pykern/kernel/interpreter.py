@@ -1,0 +1,243 @@
+"""Takes the running task through its program's steps, until one takes time or gives the CPU away."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable
+from functools import cache, cached_property, partial
+from typing import Any
+
+from pykern.base.errors import PykernError
+from pykern.base.units import FOREVER, format_time
+from pykern.kernel.core import IN_TASK, Kernel
+from pykern.kernel.irq.softirq import BottomHalf
+from pykern.kernel.irq.workqueue import WorkerPool
+from pykern.kernel.jobs import abandon_burst
+from pykern.kernel.lifecycle import Lifecycle
+from pykern.kernel.locks import sync
+from pykern.kernel.locks.base import adjust_priority
+from pykern.kernel.locks.mutex import Mutex, Mutexes
+from pykern.kernel.sections import Sections
+from pykern.kernel.task import Call, Task
+from pykern.kernel.time.hrtimer import HrTimers
+from pykern.kernel.time.timeout import Timeouts
+from pykern.kernel.unroll import unroll
+from pykern.runqueue.protocol import WAKE_SYNC
+from pykern.trace.events import IDLE, Context, Kind
+from pykern.workload import program as p
+from pykern.workload.workload import InterruptAction
+
+MAX_STEPS_IN_NO_TIME = 2_000_000
+USER, ABSOLUTE, SKIP = p.Section.USER, p.TimerMode.ABSOLUTE, p.TimerMode.SKIP
+
+
+class Interpreter:
+    """Each step's method says whether the task may go on to its next step at once."""
+
+    def __init__(self, kernel: Kernel) -> None:
+        self.kernel = kernel
+        self.hrtimers = HrTimers(kernel)
+        self.timeouts = Timeouts(kernel)
+        self.sections = Sections(kernel)
+        self.mutexes = Mutexes(kernel)
+        self.semaphore = cache(partial(sync.Semaphore, kernel))
+        self.rwlock = cache(partial(sync.RwLock, kernel))
+        self.condition = cache(lambda name: sync.WaitQueue(kernel, f"condition '{name}'"))
+        self.barrier = cache(lambda name: sync.Barrier(kernel, name, self._parties[name]))
+        self.worker_pool = cache(partial(WorkerPool, kernel))
+        self.lifecycle = Lifecycle(kernel, self.semaphore)
+        self._shared_timers: dict[str, int] = {}
+        self._instant = self._steps_this_instant = 0
+        self._methods: dict[type, Callable[[Task, Any], bool]] = {
+            Call: lambda task, step: bool(step.function(task)),
+            p.Run: self._run,
+            p.BusyWait: self._busy_wait,
+            p.Sleep: self._sleep,
+            p.SleepJiffies: self._sleep_jiffies,
+            p.SleepUntil: self._sleep_until,
+            p.Timer: self._timer,
+            p.Lock: lambda task, step: self.mutexes[step.mutex].lock(task),
+            p.Unlock: lambda task, step: self._unlock(task, self.mutexes[step.mutex]),
+            p.RwLock: lambda task, step: self.rwlock(step.name).lock(task, step.write),
+            p.RwUnlock: lambda task, step: self._unlock(task, self.rwlock(step.name)),
+            p.Take: self._take,
+            p.Wait: self._wait,
+            p.Barrier: lambda task, step: self.barrier(step.name).arrive(task, IN_TASK) and self._stays(task),
+            p.Yield: self._yield,
+            p.Fork: self._fork,
+            p.SetScheduling: self._set_scheduling,
+            p.SetAffinity: self._set_affinity,
+            p.Rename: self._rename,
+            type(None): self._exit,
+        } | dict.fromkeys((p.Post, p.Signal, p.RaiseSoftirq, p.QueueWork), self._act)
+
+    def take_steps(self, cpu: int) -> None:
+        kernel = self.kernel
+        task = kernel.tasks[kernel.rqs[cpu].curr_id]
+        if kernel.now != self._instant:
+            self._instant, self._steps_this_instant = kernel.now, 0
+        while self._steps_this_instant < MAX_STEPS_IN_NO_TIME:
+            self._steps_this_instant += 1
+            step = task.pushed.pop() if task.pushed else next(task.steps, None)
+            if not self._methods[type(step)](task, step):
+                return
+        when = format_time(kernel.now - kernel.config.start)
+        raise PykernError(
+            f"{kernel.workload.origin}: at {when}, task '{task.name}' loops without taking any time"
+        )
+
+    def perform(
+        self, action: InterruptAction, cpu: int, context: int, due: int, draw: Callable[[p.Duration], int]
+    ) -> None:
+        """Do what a task and an interrupt handler both can. `due` is when the cause came."""
+        late = self.kernel.now - due
+        if isinstance(action, p.Post):
+            self.semaphore(action.semaphore).post(cpu, context, WAKE_SYNC * action.sync, late)
+        elif isinstance(action, p.Signal):
+            self.condition(action.condition).wake(FOREVER if action.broadcast else 1, cpu, context, 0, late)
+        elif isinstance(action, p.QueueWork):
+            self.worker_pool(cpu).queue_work(unroll(action.steps), context)
+        else:
+
+            def finish(on_cpu: int) -> None:
+                for wake_up in action.then:
+                    self.perform(wake_up, on_cpu, Context.SOFTIRQ, due, draw)
+
+            work = BottomHalf([draw(run) for run in action.runs][::-1], finish, action.tasklet)
+            self.kernel.softirqs.raise_softirq(cpu, action.vector, work, in_interrupt=context != IN_TASK)
+
+    def _stays(self, task: Task) -> bool:
+        """A system call returns through schedule() if it, or anything else, has asked for that."""
+        return not self.kernel.rqs[task.entity.cpu].need_resched
+
+    def _act(self, task: Task, step: InterruptAction) -> bool:
+        self.perform(step, task.entity.cpu, IN_TASK, self.kernel.now, task.draw)
+        return self._stays(task)
+
+    def _run(self, task: Task, step: p.Run) -> bool:
+        work = task.draw(step.duration)
+        if task.dropping:
+            work = 0
+        if step.section is not USER:
+            self.sections.run(task, step.section, work)
+            return False
+        task.entity.work_left = work
+        return not work
+
+    def _busy_wait(self, task: Task, step: p.BusyWait) -> bool:
+        def stop(release: int) -> None:
+            if task.release == release and not task.dropping:
+                abandon_burst(self.kernel, task)
+
+        duration = task.draw(step.duration)
+        if task.dropping or not duration:
+            return True
+        task.entity.work_left = FOREVER
+        self.kernel.agenda.at(self.kernel.now + duration, stop, task.release)
+        return False
+
+    def _sleep(self, task: Task, step: p.Sleep) -> bool:
+        duration = task.draw(step.duration)
+        if task.dropping or not duration:
+            return True
+        self.hrtimers.sleep_until(task, self.kernel.now + duration, step.device)
+        return False
+
+    def _sleep_jiffies(self, task: Task, step: p.SleepJiffies) -> bool:
+        if not task.dropping:
+            self.timeouts.schedule_timeout(task, step.jiffies)
+        return task.dropping
+
+    def _sleep_until(self, task: Task, step: p.SleepUntil) -> bool:
+        task.epoch = self.kernel.config.start + step.time
+        task.timers.clear()
+        if task.has_jobs and not task.awaits_job:
+            task.work_before_job = task.entity.work_done
+            self.kernel.jobs.release(task, task.epoch)
+        return self._await_release(task, task.epoch, step.device)
+
+    def _timer(self, task: Task, step: p.Timer) -> bool:
+        kernel, period = self.kernel, task.draw(step.period)
+        timers = task.timers if step.name.startswith("unique") else self._shared_timers
+        expiry = timers.get(step.name, task.epoch) + period
+        if expiry < kernel.now and step.mode is not ABSOLUTE and period:
+            slip = kernel.now - expiry
+            if step.mode is SKIP:
+                slip += -slip % period
+            task.lost_work += task.job_work * slip // period
+            expiry += slip
+        timers[step.name] = expiry
+        if task.has_jobs:
+            kernel.jobs.finish(task)
+            kernel.jobs.release(task, expiry)
+        return self._await_release(task, expiry, step.device)
+
+    def _await_release(self, task: Task, time: int, device: bool) -> bool:
+        if time > self.kernel.now:
+            self.hrtimers.sleep_until(task, time, device)
+            return False
+        task.sched_class.job_released(task)
+        return self._stays(task)
+
+    def _unlock(self, task: Task, lock: Mutex | sync.RwLock) -> bool:
+        if task in lock.holders:
+            lock.unlock(task)
+        else:
+            self.kernel.warn(f"task '{task.name}' unlocks '{lock.name}' without holding it; that was ignored")
+        return self._stays(task)
+
+    def _take(self, task: Task, step: p.Take) -> bool:
+        if self.semaphore(step.semaphore).take(task):
+            return True
+        if step.lend_to and (borrower := self.lifecycle.started.get(step.lend_to)):
+            sync.Loan(self.kernel, step.semaphore).lend(task, borrower)
+        return False
+
+    def _wait(self, task: Task, step: p.Wait) -> bool:
+        condition = self.condition(step.condition)
+        if step.signal_first:
+            condition.wake(1, task.entity.cpu, IN_TASK)
+        if step.mutex is not None and task in self.mutexes[step.mutex].holders:
+            self.mutexes[step.mutex].unlock(task)
+            task.pushed.append(p.Lock(step.mutex))
+        return condition.sleep(task)
+
+    def _yield(self, task: Task, step: p.Yield) -> bool:
+        task.sched_class.yield_task(task)
+        self.kernel.queues.yield_cpu(task.entity)
+        return False
+
+    def _fork(self, task: Task, step: p.Fork) -> bool:
+        self.lifecycle.fork(task, step.task)
+        return self._stays(task)
+
+    def _exit(self, task: Task, step: None) -> bool:
+        self.lifecycle.exit(task)
+        return False
+
+    def _set_scheduling(self, task: Task, step: p.SetScheduling) -> bool:
+        if step.scheduling == task.scheduling:
+            return True
+        task.scheduling = step.scheduling
+        self.kernel.reclassify(task)
+        adjust_priority(self.kernel, task, task.entity.cpu)
+        return False
+
+    def _set_affinity(self, task: Task, step: p.SetAffinity) -> bool:
+        if not self.kernel.config.partitioned:
+            self.kernel.set_cpus_allowed(task, step.cpus)
+        return self._stays(task)
+
+    def _rename(self, task: Task, step: p.Rename) -> bool:
+        task.name = step.name
+        self.kernel.queues.record(
+            Kind.RENAME, task.entity.cpu, task.id, IDLE, 0, self.kernel.intern(step.name)
+        )
+        return True
+
+    @cached_property
+    def _parties(self) -> Counter[str]:
+        programs = (p.walk(spec.program) for spec in self.kernel.workload.tasks)
+        return Counter(
+            name for steps in programs for name in {s.name for s in steps if isinstance(s, p.Barrier)}
+        )

@@ -1,0 +1,1 @@
+"""Hard interrupts, softirqs and workqueues."""

@@ -1,0 +1,142 @@
+"""Jobs: a task's work from one release to its next timer, and whether that met its deadline."""
+
+from __future__ import annotations
+
+from array import array
+from collections.abc import Iterator
+from itertools import islice
+from typing import TYPE_CHECKING
+
+import numpy as np
+import numpy.typing as npt
+
+from pykern.base.units import FOREVER
+from pykern.kernel.task import Call, Task
+from pykern.trace.trace import JOB, Outcome
+from pykern.workload import program
+from pykern.workload.program import BusyWait, Run, Step, Timer, TimerMode, typical, walk
+
+if TYPE_CHECKING:
+    from pykern.kernel.core import Kernel
+
+LOOKAHEAD = 1000  # steps; enough to size up a job, without unrolling a recording
+FINISHED = int(Outcome.FINISHED)
+_WAITS = (
+    program.Sleep,
+    program.SleepJiffies,
+    program.SleepUntil,
+    program.Take,
+    program.Wait,
+    program.Barrier,
+)
+
+
+def job_profile(steps: list[Step]) -> tuple[int, int]:
+    """The work of a typical job among these steps, and its period."""
+    work = sum(typical(step.duration) for step in steps if isinstance(step, Run | BusyWait))
+    periods = [typical(step.period) for step in steps if isinstance(step, Timer)]
+    return (work // len(periods), sum(periods) // len(periods)) if periods else (work, FOREVER)
+
+
+class Jobs:
+    def __init__(self, kernel: Kernel) -> None:
+        self.kernel = kernel
+        self._rows = array("q")
+
+    def begin(self, task: Task) -> None:
+        """Work out whether a new task releases jobs, and release its first."""
+        steps = list(islice(walk(task.spec.program), LOOKAHEAD))
+        timers = [step for step in steps if isinstance(step, Timer)]
+        task.job_work, task.period = job_profile(steps)
+        task.jobs_vary = len(timers) > 1 and task.spec.recorded_work is None
+        task.catches_up = bool(timers) and timers[-1].mode == TimerMode.ABSOLUTE
+        task.relative_deadline = task.spec.deadline
+        reservation = task.scheduling.reservation
+        if task.relative_deadline is None and reservation:
+            waits = any(isinstance(step, _WAITS) for step in steps)
+            if reservation.deadline < reservation.period if timers else waits:
+                task.relative_deadline = reservation.deadline
+        task.has_jobs = bool(timers) or task.relative_deadline is not None
+        if task.has_jobs:
+            if not timers:
+                task.steps = self._a_job_for_each_wait(task.steps)
+            self.release(task, task.epoch)
+
+    def release(self, task: Task, time: int) -> None:
+        if task.jobs_vary and not task.pushed:
+            self._look_ahead(task)
+        task.awaits_job = False
+        task.release = time
+        task.deadline = time + (task.relative_deadline or task.period)
+        if task.spec.firm:
+            self.kernel.agenda.at(max(task.deadline, self.kernel.now), self._drop, (task, time))
+            task.dropping = False
+            if task.deadline <= self.kernel.now:
+                self._drop((task, time))
+
+    def finish(self, task: Task) -> None:
+        work_done = task.entity.work_done
+        if work_done != task.work_before_job and not task.dropping:  # a job without work is none
+            self._rows.extend((task.id, task.release, task.deadline, self.kernel.now, FINISHED))
+        task.work_before_job = work_done
+
+    def close(self) -> npt.NDArray[np.void]:
+        """Add the jobs that are due but unfinished as the emulation ends, and give them all."""
+        now = self.kernel.now
+        for task in self.kernel.tasks:
+            if not task.has_jobs or task.exited or task.awaits_job:
+                continue
+            for release in range(task.release, now, max(task.period, 1))[: None if task.catches_up else 1]:
+                if release == task.release and task.dropping:
+                    continue
+                deadline = release + task.deadline - task.release
+                outcome = Outcome.DROPPED if task.spec.firm and deadline <= now else Outcome.UNFINISHED
+                self._rows.extend((task.id, release, deadline, now, outcome))
+                if deadline <= now:
+                    task.lost_work += work_still_needed(task) if release == task.release else task.job_work
+        return np.frombuffer(self._rows, JOB)
+
+    def _drop(self, job: tuple[Task, int]) -> None:
+        task, release = job
+        if task.release != release or task.exited or task.awaits_job or task.dropping:
+            return
+        abandon_burst(self.kernel, task)
+        task.dropping = True  # the interpreter skips work until the next release
+        task.lost_work += work_still_needed(task)
+        self._rows.extend((task.id, release, task.deadline, self.kernel.now, Outcome.DROPPED))
+
+    def _look_ahead(self, task: Task) -> None:
+        ahead: list[Step] = []
+        for step in islice(task.steps, LOOKAHEAD):
+            task.pushed.append(step)
+            if not isinstance(step, Call):
+                ahead.append(step)
+            if isinstance(step, Timer):
+                task.job_work, task.period = job_profile(ahead)
+                break
+        task.pushed.reverse()
+
+    def _a_job_for_each_wait(self, steps: Iterator[Step | Call]) -> Iterator[Step | Call]:
+        def end_job(task: Task) -> bool:
+            self.finish(task)
+            task.awaits_job, task.dropping = True, False
+            return True
+
+        def start_job(task: Task) -> bool:
+            if task.awaits_job:  # it did not have to sleep, so no wake-up released the job
+                self.release(task, self.kernel.now)
+                task.sched_class.job_released(task)
+            return True
+
+        for step in steps:
+            yield from (Call(end_job), step, Call(start_job)) if isinstance(step, _WAITS) else (step,)
+
+
+def work_still_needed(task: Task) -> int:
+    return max(0, task.job_work - (task.entity.work_done - task.work_before_job))
+
+
+def abandon_burst(kernel: Kernel, task: Task) -> None:
+    if task.entity.on_cpu:
+        kernel.queues.charge(task.entity.cpu, 0)  # so that its work so far is counted
+    task.entity.work_left = 0

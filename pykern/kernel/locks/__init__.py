@@ -1,0 +1,1 @@
+"""What tasks block on: mutexes and their protocols, and the other primitives."""

@@ -1,0 +1,115 @@
+"""Semaphores, condition variables, barriers and reader-writer locks. A wait says False if it blocks."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from pykern.kernel.locks.base import Lock, adjust_priority, most_urgent
+from pykern.kernel.task import Task
+
+if TYPE_CHECKING:
+    from pykern.kernel.core import Kernel
+
+
+class WaitQueue:
+    """As it stands, a condition variable. Real-time waiters wake first, as on a futex."""
+
+    def __init__(self, kernel: Kernel, description: str) -> None:
+        self.kernel = kernel
+        self.description = description
+        self.waiters: list[Task] = []
+
+    def add(self, task: Task) -> None:
+        self.waiters.append(task)
+        task.waits_on = self.description
+
+    def sleep(self, task: Task) -> bool:
+        self.add(task)
+        self.kernel.block(task)
+        return False
+
+    def wake(self, count: int, cpu: int, context: int, flags: int = 0, late: int = 0) -> None:
+        for _ in range(min(count, len(self.waiters))):
+            task = most_urgent(self.kernel, self.waiters)
+            self.waiters.remove(task)
+            self.kernel.try_to_wake_up(task, cpu, context, flags, late)
+            if isinstance(task.blocked_on, Loan):
+                task.blocked_on.repay(task, cpu)
+
+
+class Loan(Lock):
+    """A recording shows priority inheritance but not the mutex: this stands for it during one wait."""
+
+    lends_priority = True
+
+    def lend(self, task: Task, borrower: Task) -> None:
+        link: Task | None = borrower
+        while link and link is not task:
+            link = link.blocked_on.holders[0] if link.blocked_on and link.blocked_on.holders else None
+        if link is None and not borrower.exited:  # else the replay has left the recorded order
+            self.take(borrower)
+            self.wait(task)
+
+    def repay(self, task: Task, cpu: int) -> None:
+        (borrower,) = self.holders
+        self.stop_waiting(task)
+        self.give_up(borrower)
+        adjust_priority(self.kernel, borrower, cpu)
+
+
+class Semaphore(WaitQueue):
+    def __init__(self, kernel: Kernel, name: str) -> None:
+        super().__init__(kernel, f"semaphore '{name}'")
+        self.count = kernel.workload.semaphores.get(name, 0)
+
+    def take(self, task: Task) -> bool:
+        if not self.count:
+            return self.sleep(task)
+        self.count -= 1
+        return True
+
+    def post(self, cpu: int, context: int, flags: int, late: int) -> None:
+        if self.waiters:
+            self.wake(1, cpu, context, flags, late)
+        else:
+            self.count += 1
+
+
+class Barrier(WaitQueue):
+    def __init__(self, kernel: Kernel, name: str, parties: int) -> None:
+        super().__init__(kernel, f"barrier '{name}'")
+        self.parties = parties
+
+    def arrive(self, task: Task, context: int) -> bool:
+        if len(self.waiters) + 1 < self.parties:
+            return self.sleep(task)
+        self.wake(len(self.waiters), task.entity.cpu, context)
+        return True
+
+
+class RwLock(Lock):
+    """Fair, like the kernel's rw_semaphore: nobody passes a waiter, and readers in a row enter together."""
+
+    def __init__(self, kernel: Kernel, name: str) -> None:
+        super().__init__(kernel, name)
+        self._writers: set[Task] = set()  # holding or waiting
+
+    def lock(self, task: Task, write: bool) -> bool:
+        if write:
+            self._writers.add(task)
+        if self.waiters or not self._admits(task):
+            self.wait(task)
+            return False
+        self.take(task)
+        return True
+
+    def unlock(self, task: Task) -> None:
+        self.give_up(task)
+        self._writers.discard(task)
+        while self.waiters and self._admits(waiter := self.waiters[0]):
+            self.stop_waiting(waiter)
+            self.take(waiter)
+            self.kernel.try_to_wake_up(waiter, task.entity.cpu)
+
+    def _admits(self, task: Task) -> bool:
+        return not self.holders or self._writers.isdisjoint([task, *self.holders])

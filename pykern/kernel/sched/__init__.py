@@ -1,0 +1,1 @@
+"""The sched classes, a file each, and the load balancer."""

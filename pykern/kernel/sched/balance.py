@@ -1,0 +1,193 @@
+"""CFS's load balancer: periodic, newly idle and active. A CPU only ever pulls."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from pykern.base.units import FOREVER
+from pykern.kernel.sched.domains import BUSY_FACTOR, MIN_INTERVAL_MS, Domain, interval_jiffies
+from pykern.kernel.sched.imbalance import Idleness, Survey, find_busiest_group
+from pykern.kernel.sched.load import POWER_SCALE
+from pykern.kernel.task import Task
+from pykern.runqueue.protocol import QueuePolicy
+from pykern.trace.events import Context
+
+if TYPE_CHECKING:
+    from pykern.kernel.sched.fair import FairClass
+
+MAX_PINNED_INTERVAL_MS = 512
+LIGHTEST_WORTH_MOVING = 16  # with LB_MIN
+
+
+class Balancer:
+    def __init__(self, fair: FairClass) -> None:
+        self.fair = fair
+        self.kernel = fair.kernel
+        self.loads = fair.loads
+        self.tunables = fair.kernel.config.tunables
+        self._stopping: set[int] = set()  # CPUs whose migration thread has been asked to push a task
+        # CPUs that balance on the same tick share one look at each domain, until something moves.
+        self._surveys: dict[tuple[range, int], Survey] = {}
+        self._surveyed_at = -1
+
+    def rebalance_domains(self, cpu: int) -> None:
+        """On a tick, be it this CPU's or, while it sleeps tickless, that of the CPU that kicks it."""
+        kernel, config, rq = self.kernel, self.kernel.config, self.kernel.rqs[cpu]
+        period = kernel.settings.tick_period
+        jiffies = kernel.now // period
+        idleness = Idleness.BUSY if rq.nr_running else Idleness.IDLE
+        next_busy = next_idle = FOREVER
+        for domain in self.fair.domains[cpu]:
+            factor = BUSY_FACTOR if idleness is Idleness.BUSY else 1
+            if jiffies >= domain.last_balance + interval_jiffies(config, domain.interval_ms * factor):
+                domain.last_balance = jiffies
+                if self._speaks_for_its_group(cpu, domain) and self.load_balance(cpu, domain, idleness):
+                    idleness = Idleness.BUSY
+            busy_interval = interval_jiffies(config, domain.interval_ms * BUSY_FACTOR)
+            next_busy = min(next_busy, domain.last_balance + busy_interval)
+            next_idle = min(next_idle, domain.last_balance + interval_jiffies(config, domain.interval_ms))
+        rq.next_balance, rq.next_idle_balance = next_busy * period, next_idle * period
+
+    def idle_balance(self, cpu: int) -> bool:
+        rq = self.kernel.rqs[cpu]
+        worthwhile = (
+            self.kernel.queues.shared.overloaded_cpus and rq.avg_idle >= self.tunables.sched_migration_cost_ns
+        )
+        if not worthwhile or rq.rt_count:
+            return False
+        self._surveys.clear()
+        return any(self.load_balance(cpu, domain, Idleness.NEWLY_IDLE) for domain in self.fair.domains[cpu])
+
+    def load_balance(self, cpu: int, domain: Domain, idleness: Idleness) -> bool:
+        """Pull from the domain's busiest CPU. True if a task came."""
+        self.loads.update_cpu_power(cpu)
+        all_pinned: set[int] = set()
+        while found := self._find_busiest(domain, idleness, all_pinned):
+            busiest, imbalance = found
+            crowded = self.kernel.rqs[busiest].nr_running > 1
+            tasks = self._fair_tasks(busiest)
+            if crowded and not (imbalance and any(task.can_run_on(cpu) for task in tasks)):
+                all_pinned.add(busiest)
+                continue
+            if crowded and self.move_tasks(tasks, cpu, domain, imbalance, idleness):
+                domain.failures, domain.interval_ms = 0, MIN_INTERVAL_MS
+                return True
+            self._failed(cpu, busiest, domain, idleness)
+            return False
+        domain.failures = 0
+        _back_off(domain, pinned=bool(all_pinned))
+        return False
+
+    def move_tasks(
+        self, tasks: list[Task], cpu: int, domain: Domain, imbalance: int, idleness: Idleness
+    ) -> bool:
+        moved = False
+        spare_light_ones = "LB_MIN" in self.tunables.features and not domain.failures
+        for task in tasks[: self.tunables.sched_nr_migrate]:
+            weight = task.entity.weight
+            if weight // 2 > imbalance or (spare_light_ones and weight < LIGHTEST_WORTH_MOVING):
+                continue
+            if self.can_migrate_task(task, cpu, domain):
+                self._move(task, cpu)
+                moved, imbalance = True, imbalance - weight
+                if imbalance <= 0 or idleness is Idleness.NEWLY_IDLE:
+                    break
+        return moved
+
+    def can_migrate_task(self, task: Task, cpu: int, domain: Domain) -> bool:
+        if task.entity.on_cpu or not task.can_run_on(cpu):
+            return False
+        return domain.failures > domain.level.cache_nice_tries or not self.task_hot(task, cpu)
+
+    def task_hot(self, task: Task, cpu: int) -> bool:
+        kernel, hot_time = self.kernel, self.tunables.sched_migration_cost_ns
+        if task.entity.policy == QueuePolicy.IDLE:
+            return False
+        buddies_are_hot = "CACHE_HOT_BUDDY" in self.tunables.features and kernel.rqs[cpu].nr_running
+        if buddies_are_hot and kernel.queues.is_buddy(task.entity):
+            return True
+        return hot_time < 0 or kernel.now - task.entity.exec_start < hot_time
+
+    def _speaks_for_its_group(self, cpu: int, domain: Domain) -> bool:
+        """A group's first idle CPU balances for it, or else its first CPU."""
+        group = domain.own_group
+        return len(group) == 1 or cpu == next(
+            (it for it in group if not self.kernel.rqs[it].nr_running), group[0]
+        )
+
+    def _find_busiest(self, domain: Domain, idleness: Idleness, excluded: set[int]) -> tuple[int, int] | None:
+        """The CPU to pull from, and the load to pull."""
+        level, loads = domain.level, self.loads
+        index = (
+            level.busy_index if idleness is Idleness.BUSY else level.idle_index * (idleness is Idleness.IDLE)
+        )
+        if excluded:
+            survey = Survey.of(loads, [it for it in domain.groups() if not excluded.issuperset(it)], index)
+        else:
+            survey = self._survey(domain, index)
+        this = loads.group_stats(domain.own_group, index, local=True)
+        if not (found := find_busiest_group(loads, survey, this, idleness, level.imbalance_pct)):
+            return None
+        group, imbalance = found
+        busiest = self.find_busiest_queue([cpu for cpu in group.cpus if cpu not in excluded], imbalance)
+        return None if busiest is None else (busiest, imbalance)
+
+    def find_busiest_queue(self, cpus: list[int], imbalance: int) -> int | None:
+        rqs, power = self.kernel.rqs, self.loads.power
+
+        def can_give(cpu: int) -> bool:
+            one_heavy_task = rqs[cpu].nr_running == 1 and rqs[cpu].load > imbalance
+            return rqs[cpu].load > 0 and not (one_heavy_task and self.loads.capacity(power[cpu]))
+
+        return max(
+            filter(can_give, cpus), key=lambda cpu: rqs[cpu].load * POWER_SCALE // power[cpu], default=None
+        )
+
+    def _survey(self, domain: Domain, index: int) -> Survey:
+        if self._surveyed_at != self.kernel.now:
+            self._surveyed_at = self.kernel.now
+            self._surveys.clear()
+        key = domain.span, index
+        if key not in self._surveys:
+            self._surveys[key] = Survey.of(self.loads, domain.groups(), index)
+        return self._surveys[key]
+
+    def _fair_tasks(self, cpu: int) -> list[Task]:
+        """Latest arrival first, as the kernel's list has them."""
+        tasks, curr = self.fair.waiting(cpu), self.kernel.curr(cpu)
+        if curr and curr.sched_class is self.fair:
+            tasks.append(curr)
+        return sorted(tasks, key=lambda task: -task.entity.arrival)
+
+    def _move(self, task: Task, cpu: int) -> None:
+        self.kernel.queues.move(task.entity, cpu)
+        self._surveys.clear()
+
+    def _failed(self, cpu: int, busiest: int, domain: Domain, idleness: Idleness) -> None:
+        """Try again soon; after several failures, have the migration thread move the running task."""
+        tries, curr = domain.level.cache_nice_tries, self.kernel.curr(busiest)
+        domain.failures += idleness is not Idleness.NEWLY_IDLE
+        if domain.failures <= tries + 2:
+            domain.interval_ms = MIN_INTERVAL_MS
+        elif not curr or not curr.can_run_on(cpu):
+            _back_off(domain, pinned=True)
+        else:
+            domain.failures = tries + 1
+            _back_off(domain, pinned=False)
+            if busiest not in self._stopping:
+                self._stopping.add(busiest)
+                self.fair.stopper.stop_one_cpu(
+                    busiest, lambda: self.active_load_balance(busiest, cpu, domain), cpu, Context.SOFTIRQ
+                )
+
+    def active_load_balance(self, source: int, target: int, domain: Domain) -> None:
+        self._stopping.remove(source)
+        if task := next(
+            (it for it in self._fair_tasks(source) if self.can_migrate_task(it, target, domain)), None
+        ):
+            self._move(task, target)
+
+
+def _back_off(domain: Domain, pinned: bool) -> None:
+    if domain.interval_ms < (MAX_PINNED_INTERVAL_MS if pinned else domain.level.max_interval_ms):
+        domain.interval_ms *= 2

@@ -1,0 +1,169 @@
+"""The one interface behind which every scheduler stands: the kernel's sched_class."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+from random import Random
+from typing import TYPE_CHECKING
+
+from pykern.kernel.task import Task
+from pykern.runqueue.protocol import Band, Stop
+from pykern.trace.events import IDLE
+from pykern.trace.reasons import Reason
+
+if TYPE_CHECKING:
+    from pykern.kernel.core import Kernel
+
+
+class SchedClass:
+    """A scheduler. Write `enqueue`, `dequeue` and `pick_next`, and perhaps `preempts` and `tick`.
+
+    Those five, with `now`, `cpus` and `random`, are the public interface (docs/schedulers.md). The
+    rest are the hooks that the core calls. As written here, they serve one queue for all CPUs.
+    """
+
+    band = Band.CUSTOM
+    wants_ticks = False
+    kernel: Kernel
+
+    def enqueue(self, task: Task) -> None:
+        """The task waits for a CPU: it has woken, or has been taken off one while still runnable."""
+        raise NotImplementedError
+
+    def dequeue(self, task: Task) -> None:
+        """The task waits no longer: it has been picked, or leaves the class."""
+        raise NotImplementedError
+
+    def pick_next(self, cpu: int) -> Task | None:
+        """Choose a waiting task that can run on this CPU, and leave it queued. None lets the CPU idle."""
+        raise NotImplementedError
+
+    def preempts(self, woken: Task, running: Task) -> bool:
+        """No CPU is idle: should the running task give way?"""
+        return False
+
+    def tick(self, cpu: int, task: Task) -> bool:
+        """The tick finds this task running. True puts it back in the queue, for a new pick."""
+        return False
+
+    @property
+    def now(self) -> int:
+        """The machine's clock, in ns."""
+        return self.kernel.now
+
+    @property
+    def cpus(self) -> int:
+        return len(self.kernel.cpus)
+
+    @cached_property
+    def random(self) -> Random:
+        """Seeded by the machine's seed, so that a run can be repeated."""
+        return Random(self.kernel.config.seed)
+
+    def attach(self, kernel: Kernel) -> None:
+        self.kernel = kernel
+
+    def claims(self, task: Task) -> bool:
+        """Does the task belong here, unless a class further up has claimed it?"""
+        return True
+
+    def urgency(self, task: Task) -> int:
+        """What locks order waiters and lend priority by, within the class. Lower is more urgent."""
+        return 0
+
+    def stop_handlers(self) -> dict[Stop, Callable[[int], None]]:
+        """The run queues' stops that are this class's business."""
+        return {}
+
+    def task_created(self, task: Task) -> None:
+        pass
+
+    def select_task_rq(self, task: Task, this_cpu: int, flags: int) -> int:
+        return task.entity.cpu
+
+    def task_woken(self, task: Task) -> None:
+        self.enqueue(task)
+        self.check_preempt_curr(task)
+
+    def job_released(self, task: Task) -> None:
+        """The running task starts its next job without having slept."""
+
+    def yield_task(self, task: Task) -> None:
+        pass
+
+    def put_prev_task(self, task: Task, runnable: bool) -> None:
+        if runnable:
+            self.enqueue(task)
+
+    def before_pick(self, cpu: int, prev: Task | None) -> None:
+        pass
+
+    def pick_next_task(self, cpu: int) -> Task | None:
+        if task := self.pick_next(cpu):
+            self.dequeue(task)
+        return task
+
+    def about_to_idle(self, cpu: int) -> bool:
+        """No class has anything to run. True if this one has now found something."""
+        return False
+
+    def after_switch(self, cpu: int, prev: Task | None, curr: Task | None) -> None:
+        pass
+
+    def task_leaving(self, task: Task) -> None:
+        """Its parameters are about to change; it may be running, waiting or asleep."""
+        if task.entity.on_rq and not task.entity.on_cpu:
+            self.dequeue(task)
+
+    def task_joined(self, task: Task) -> None:
+        if task.entity.on_rq and not task.entity.on_cpu:
+            self.task_woken(task)
+
+    def evict(self, task: Task) -> None:
+        """The running task may no longer use its CPU."""
+        self.kernel.queues.resched(task.entity.cpu, Reason.NONE)
+
+    def check_preempt_curr(self, task: Task) -> None:
+        """Find a waiting task the CPU with the least to lose, leaving out those already about to pick."""
+        kernel, own_cpu = self.kernel, task.entity.cpu
+        idle_cpu, victim = None, None
+        for cpu in task.allowed(kernel.cpus):
+            rq = kernel.rqs[cpu]
+            if rq.need_resched:
+                continue
+            if rq.curr_id == IDLE:
+                idle_cpu = cpu if idle_cpu is None or cpu == own_cpu else idle_cpu
+            elif idle_cpu is None and self._outranks(victim or task, curr := kernel.tasks[rq.curr_id]):
+                victim = curr
+        if idle_cpu is not None:
+            kernel.queues.resched(idle_cpu, Reason.NONE)
+        elif victim:
+            kernel.queues.resched(victim.entity.cpu, Reason.OUTRANKED)
+        else:
+            kernel.explain(task, Reason.OUTRANKED)
+
+    def _outranks(self, task: Task, running: Task) -> bool:
+        if task.sched_class is self and running.sched_class is self:
+            return self.preempts(task, running)
+        return task.sched_class.band < running.sched_class.band
+
+
+class QueueBackedClass(SchedClass):
+    """A class whose queue lives in the back end, which enqueues, preempts and ticks by itself."""
+
+    def pick_next_task(self, cpu: int) -> Task | None:
+        index = self.kernel.queues.pick(cpu, self.band)
+        return None if index == IDLE else self.kernel.tasks[index]
+
+    def waiting(self, cpu: int) -> list[Task]:
+        return [self.kernel.tasks[index] for index in self.kernel.queues.waiting(cpu, self.band)]
+
+    def task_woken(self, task: Task) -> None:
+        pass
+
+    def put_prev_task(self, task: Task, runnable: bool) -> None:
+        pass
+
+    def task_leaving(self, task: Task) -> None:
+        pass

@@ -1,0 +1,67 @@
+"""Scheduling domains: the nested spans of CPUs that the balancer evens out, each split into groups."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+from itertools import chain
+
+from pykern.base.units import SECOND
+from pykern.kernel.machine import Config
+from pykern.kernel.topology import Topology
+
+BUSY_FACTOR = 64
+MIN_INTERVAL_MS = 1
+
+
+@dataclass(frozen=True, slots=True)
+class Level:
+    max_interval_ms: int
+    imbalance_pct: int
+    cache_nice_tries: int
+    busy_index: int  # into cpu_load, from 1; 0 is the load right now
+    idle_index: int
+
+
+THREADS = Level(max_interval_ms=2, imbalance_pct=110, cache_nice_tries=0, busy_index=0, idle_index=0)
+CORES = Level(max_interval_ms=4, imbalance_pct=125, cache_nice_tries=1, busy_index=2, idle_index=0)
+PACKAGES = Level(max_interval_ms=4, imbalance_pct=125, cache_nice_tries=1, busy_index=2, idle_index=1)
+
+
+@dataclass(slots=True)
+class Domain:
+    """One CPU's view of one level."""
+
+    level: Level
+    span: range
+    own_group: range
+    last_balance: int  # in jiffies
+    interval_ms: int = MIN_INTERVAL_MS
+    failures: int = 0
+
+    def groups(self) -> Iterator[range]:
+        """The CPU's own group, then the others round the ring."""
+        size, own = len(self.own_group), self.own_group.start
+        for first in chain(range(own, self.span.stop, size), range(self.span.start, own, size)):
+            yield range(first, first + size)
+
+
+def domains_of(topology: Topology, cpu: int, jiffies: int) -> list[Domain]:
+    """Innermost first. A level with a single group has nothing to balance, and is left out."""
+    sizes = (1, topology.threads, topology.package_size, topology.cpus)
+    around = [range(cpu - cpu % size, cpu - cpu % size + size) for size in sizes]
+    levels = zip((THREADS, CORES, PACKAGES), around[1:], around, strict=False)
+    return [Domain(level, span, group, jiffies) for level, span, group in levels if span != group]
+
+
+@cache
+def spans(topology: Topology, cpu: int) -> list[range]:
+    return [domain.span for domain in domains_of(topology, cpu, 0)]
+
+
+def interval_jiffies(config: Config, interval_ms: int) -> int:
+    return max(1, min(-(-interval_ms * config.hz // 1000), config.hz * config.cpus // 10))
+
+
+def longest_balance_interval(config: Config) -> int:
+    """In ns, for a busy CPU that keeps finding nothing to move."""
+    return interval_jiffies(config, CORES.max_interval_ms * BUSY_FACTOR) * (SECOND // config.hz)

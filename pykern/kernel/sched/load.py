@@ -1,0 +1,89 @@
+"""How loaded CPUs and groups look to the fair class, and how much they can carry."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from pykern.base.units import MS
+
+if TYPE_CHECKING:
+    from pykern.kernel.core import Kernel
+
+POWER_SCALE = 1024
+SMT_CORE_POWER = 1178  # the threads of a core together do 15 % more than one alone
+RT_AVERAGE_PERIOD = 500 * MS
+
+
+@dataclass(slots=True)
+class GroupStats:
+    cpus: range
+    power: int
+    load: int  # biased, as source_load or target_load
+    weight: int  # right now
+    nr_running: int
+    idle_cpus: int
+    lopsided: bool  # one of its CPUs has more than the group can spread by itself
+
+    @property
+    def avg_load(self) -> int:
+        return self.load * POWER_SCALE // self.power
+
+    @property
+    def load_per_task(self) -> int:
+        return self.weight // self.nr_running if self.nr_running else 0
+
+
+class Loads:
+    def __init__(self, kernel: Kernel) -> None:
+        self.kernel = kernel
+        self.rqs = kernel.rqs
+        threads = kernel.config.topology.threads
+        self._biased = "LB_BIAS" in kernel.config.tunables.features
+        self._full_power = POWER_SCALE if threads == 1 else SMT_CORE_POWER // threads
+        self.power = [self._full_power for _ in kernel.cpus]
+        # For each CPU: decayed real-time work, the total it includes, and when it was last halved.
+        self._rt_averages = [(0, 0, kernel.now) for _ in kernel.cpus]
+
+    def cpu_load(self, cpu: int, index: int, local: bool) -> int:
+        """target_load if local, else source_load: each errs against moving anything."""
+        rq = self.rqs[cpu]
+        if not index or not self._biased:
+            return rq.load
+        return (max if local else min)(rq.load, rq.cpu_load[index - 1])
+
+    def load_per_task(self, cpu: int) -> int:
+        rq = self.rqs[cpu]
+        return rq.load // rq.nr_running if rq.nr_running else 0
+
+    def group_stats(self, cpus: range, index: int, local: bool) -> GroupStats:
+        if len(cpus) == 1:
+            cpu, rq = cpus[0], self.rqs[cpus[0]]
+            load, running = self.cpu_load(cpu, index, local), rq.nr_running
+            return GroupStats(cpus, self.power[cpu], load, rq.load, running, not running, False)
+        loads = [self.cpu_load(cpu, index, local) for cpu in cpus]
+        counts = [self.rqs[cpu].nr_running for cpu in cpus]
+        weight, power = sum(self.rqs[cpu].load for cpu in cpus), sum(self.power[cpu] for cpu in cpus)
+        stats = GroupStats(cpus, power, sum(loads), weight, sum(counts), counts.count(0), False)
+        stats.lopsided = max(counts) - min(counts) > 1 and max(loads) - min(loads) >= stats.load_per_task
+        return stats
+
+    def capacity(self, power: int) -> int:
+        """In whole tasks. A thread that real-time work leaves nearly whole still carries one."""
+        return (power + POWER_SCALE // 2) // POWER_SCALE or int(power * 32 > self._full_power * 29)
+
+    def update_cpu_power(self, cpu: int) -> None:
+        """Take off the share of recent time that went to real-time tasks."""
+        rt_total, now = self.rqs[cpu].rt_total, self.kernel.now
+        if not rt_total:
+            return
+        average, counted, halved = self._rt_averages[cpu]
+        halvings, since = divmod(now - halved, RT_AVERAGE_PERIOD)
+        fresh = rt_total - counted
+        if halvings:  # take the fresh work as spread evenly, so that the older part of it decays too
+            recent = fresh * since // (now - halved)
+            each_period = (fresh - recent) // halvings
+            average, fresh = (average >> halvings) + each_period - (each_period >> halvings), recent
+        self._rt_averages[cpu] = average + fresh, rt_total, now - since
+        total = RT_AVERAGE_PERIOD + since
+        self.power[cpu] = max(1, self._full_power * (total - average - fresh) // total)

@@ -1,0 +1,1 @@
+"""Timers: the agenda of all that is due, hrtimers, and the jiffy wheel."""

@@ -1,0 +1,74 @@
+"""Sleeps on high-resolution timers, with their slack; and what becomes of them at low resolution."""
+
+from __future__ import annotations
+
+from heapq import heappop, heappush
+from itertools import count
+from typing import TYPE_CHECKING
+
+from pykern.kernel.task import Task
+from pykern.trace.events import Context
+
+if TYPE_CHECKING:
+    from pykern.kernel.core import Kernel
+
+IN_HARDIRQ = int(Context.HARDIRQ)
+
+
+class HrTimers:
+    def __init__(self, kernel: Kernel) -> None:
+        self.kernel = kernel
+        self._highres = kernel.config.highres
+        self._irq_cost = kernel.config.costs.irq
+        # Timers with slack, for each CPU: (hard expiry, order, soft expiry, task).
+        self._loose: list[list[tuple[int, int, int, Task]]] = [[] for _ in kernel.cpus]
+        self._last_interrupt = [-1 for _ in kernel.cpus]
+        self._order = count()
+
+    def sleep_until(self, task: Task, time: int, device: bool = False) -> None:
+        kernel, cpu = self.kernel, task.entity.cpu
+        if device or (self._highres and not task.slack):
+            kernel.agenda.at(time, self._fire, (cpu, time, task))
+        elif self._highres:
+            hard = time + task.slack
+            heappush(self._loose[cpu], (hard, next(self._order), time, task))
+            if (tick := self._tick_from(time)) < hard:
+                kernel.agenda.at(tick, self._fire_on_tick, cpu)
+            kernel.agenda.at(hard, self._fire_loose, cpu)
+        else:
+            kernel.agenda.at(self._tick_from(time + task.slack), self._fire_low_resolution, (cpu, time, task))
+        kernel.block(task)
+
+    def _tick_from(self, time: int) -> int:
+        return time + -time % self.kernel.settings.tick_period
+
+    def _fire_low_resolution(self, timer: tuple[int, int, Task]) -> None:
+        self.kernel.queues.tick_cpu(timer[0])
+        self._fire(timer)
+
+    def _fire_on_tick(self, cpu: int) -> None:
+        if self.kernel.rqs[cpu].last_tick == self.kernel.now:
+            self._fire((cpu, 0, None))
+
+    def _fire_loose(self, cpu: int) -> None:
+        if self._loose[cpu] and self._loose[cpu][0][0] <= self.kernel.now:
+            self._fire((cpu, 0, None))
+
+    def _fire(self, timer: tuple[int, int, Task | None]) -> None:
+        """hrtimer_interrupt: it also fires the timers that are past their soft expiry."""
+        cpu, due, task = timer
+        kernel = self.kernel
+        if kernel.interrupts.masked[cpu]:
+            kernel.interrupts.defer(cpu, lambda: self._fire(timer))
+            return
+        now, loose = kernel.now, self._loose[cpu]
+        if self._irq_cost and now not in (self._last_interrupt[cpu], kernel.rqs[cpu].last_tick):
+            self._last_interrupt[cpu] = now
+            kernel.queues.charge(cpu, self._irq_cost)
+        if task:
+            kernel.try_to_wake_up(task, cpu, IN_HARDIRQ, 0, now - due)
+        while loose and loose[0][2] <= now:
+            hard, _, _, task = heappop(loose)
+            kernel.try_to_wake_up(task, cpu, IN_HARDIRQ, 0, max(0, now - hard))
+        if kernel.softirqs.pending[cpu]:
+            kernel.softirqs.do_softirq(cpu)
