@@ -1,0 +1,128 @@
+"""The steps of inference in order, and the account of what it guessed."""
+
+import re
+from collections import Counter
+
+import numpy as np
+
+from pykern.base.errors import PykernError
+from pykern.trace.trace import TaskInfo, Trace
+from pykern.workload.infer.changes import Changes
+from pykern.workload.infer.channels import mark_channels
+from pykern.workload.infer.clocks import Clocks
+from pykern.workload.infer.columns import Events
+from pykern.workload.infer.interrupts import RecordedInterrupts
+from pykern.workload.infer.marks import Op
+from pykern.workload.infer.programs import Ending, build_program
+from pykern.workload.infer.runs import Timeline, WorkClock
+from pykern.workload.infer.story import Story
+from pykern.workload.infer.timers import mark_timed_waits
+from pykern.workload.infer.waits import NONE, WaitFinder
+from pykern.workload.program import Step
+from pykern.workload.workload import TaskSpec, Workload
+
+PER_CPU_THREAD = re.compile(r"[\w-]+/(\d+)(:\d+.*)?")
+MIGRATION_THREAD = re.compile(r"migration/\d+")
+KSOFTIRQD = re.compile(r"ksoftirqd/\d+")
+
+
+def infer(trace: Trace) -> Workload:
+    if not trace.duration_ns:
+        raise PykernError(f"{trace.origin}: all its events have the same time, so there is nothing to replay")
+    events = Events(trace)
+    clocks = Clocks(events)
+    interrupts = RecordedInterrupts(events, clocks.ticks)
+    timeline = Timeline(events, WorkClock(events, clocks, interrupts.stolen))
+    ran = np.array([len(runs.work) > 0 for runs in timeline.runs], bool)
+    remade = np.array(
+        [_is_remade(it, n in interrupts.softirq_hosts) for n, it in enumerate(trace.tasks)], bool
+    )
+    finder = WaitFinder(timeline, clocks, interrupts.any_handler, ran & ~remade)
+    ids = _unique_ids(trace.tasks)
+    stories = {
+        n: Story(ids[n], timeline.runs[n], finder.find(n)) for n in np.flatnonzero(ran & ~remade).tolist()
+    }
+
+    for story in stories.values():
+        story.rounds = mark_timed_waits(story.marks, story.waits, story.runs, clocks)
+    changes = Changes(timeline, clocks, stories)
+    changes.mark_all()
+    put_back = mark_channels(stories, timeline)
+    programs = {n: build_program(story, timeline) for n, story in stories.items()}
+
+    specs = [_spec(trace, trace.tasks[n], story, programs[n][0]) for n, story in stories.items()]
+    # These never start. They only tell the model what pids to give its own threads.
+    specs += [
+        TaskSpec(ids[n], it.name, (), delay=None, pid=it.pid) for n, it in enumerate(trace.tasks) if remade[n]
+    ]
+    endings = Counter(ending for _, ending in programs.values())
+    return Workload(
+        tasks=tuple(specs),
+        duration=trace.duration_ns,
+        interrupts=interrupts.sources(),
+        hints=clocks.hints(),
+        origin=trace.origin,
+        warnings=_guesses(trace, list(stories.values()), changes, put_back, endings[Ending.HOGS]),
+    )
+
+
+def _is_remade(task: TaskInfo, ran_device_softirqs: bool) -> bool:
+    return bool(
+        MIGRATION_THREAD.fullmatch(task.name) or (ran_device_softirqs and KSOFTIRQD.fullmatch(task.name))
+    )
+
+
+def _unique_ids(tasks: list[TaskInfo]) -> list[str]:
+    names, ids = Counter(task.name for task in tasks), {}
+    for task in tasks:
+        candidate = task.name if names[task.name] == 1 and task.name else f"{task.name}:{task.pid}"
+        while candidate in ids:
+            candidate += "+"
+        ids[candidate] = task
+    return list(ids)
+
+
+def _spec(trace: Trace, task: TaskInfo, story: Story, program: tuple[Step, ...]) -> TaskSpec:
+    runs, waits = story.runs, story.waits
+    cpu = int(runs.cpu[0])
+    named = PER_CPU_THREAD.fullmatch(task.name)
+    number = trace.cpu_numbers[cpu] if trace.cpu_numbers else cpu
+    bound = named and int(named[1]) == number and (runs.cpu == cpu).all()
+    if len(waits.run) and waits.run[0] < 0:
+        delay = 0 if waits.waker[0] != NONE else max(int(waits.woken[0]), 1)
+    else:
+        delay = int(runs.start[0])
+    return TaskSpec(
+        id=story.id,
+        name=task.name,
+        program=program,
+        scheduling=story.scheduling,
+        cpus=frozenset([cpu]) if bound else None,
+        delay=None if story.forked else delay,
+        pid=task.pid,
+        first_name=task.first_name,
+        first_cpu=cpu,
+        slack=waits.slack,
+        recorded_work=story.work,
+    )
+
+
+def _guesses(
+    trace: Trace, stories: list[Story], changes: Changes, put_back: int, hogs: int
+) -> tuple[str, ...]:
+    tables = [story.marks.table for story in stories]
+    unexplained = sum(np.count_nonzero((it["op"] == Op.SLEEP) & it["device"]) for it in tables)
+    by_spacing = sum(((it["op"] == Op.TIMER) & it["device"]).any() for it in tables)
+    uncovered = put_back + sum(story.rounds.uncovered for story in stories if story.rounds)
+    counted = {
+        "waits with no known cause, replayed as sleeps of the recorded length": unexplained,
+        "tasks taken for periodic by the spacing of their wake-ups": by_spacing,
+        "waits put back where a late task had run its rounds together": uncovered,
+        "tasks cut off in a long burst, taken to want the CPU for ever": hogs,
+        "tasks that left the CPU for no visible cause, taken to yield": changes.yielders,
+        "SCHED_DEADLINE tasks replayed as FIFO 99 (--set gives them a reservation)": changes.deadline_tasks,
+    }
+    guesses = [f"{what}: {count:,}" for what, count in counted.items() if count]
+    if trace.scheduler == "bfs":
+        guesses.append("a BFS trace does not show nice, so 0 was assumed where --set gives none")
+    return tuple(guesses)

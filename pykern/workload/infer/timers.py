@@ -1,0 +1,161 @@
+"""Waits that time ended: on a grid, or a fixed time after the task slept.
+
+A periodic task that came late to its timer did not sleep, so the recording shows several rounds as
+one long burst. They are taken apart again here, since another scheduler may not make it late.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pykern.base.units import US
+from pykern.workload.infer.clocks import Clocks
+from pykern.workload.infer.columns import Flags, Ints, median, nearest_multiple, share
+from pykern.workload.infer.cycles import MOST_HIDDEN, SHORTEST_ROUND, round_sizes, subdivide
+from pykern.workload.infer.marks import Marks, Op
+from pykern.workload.infer.runs import Runs
+from pykern.workload.infer.waits import CLOCK_ERROR, INTERRUPT_JITTER, NONE, Waits, steadiness
+from pykern.workload.program import TimerMode
+
+FEWEST_UNEXPLAINED = 6  # wake-ups, to trust their spacing alone
+SAME_SLEEP = 5 * US
+
+
+@dataclass(frozen=True)
+class Slots:
+    """Waits that may lie on one grid."""
+
+    which: Flags  # among all the task's waits
+    work: Ints
+    slept: Ints
+    due: Ints  # from the trace's start
+    gaps: Ints  # between them: exact, if the trace has the timers
+    tolerance: int
+    device: bool
+
+
+@dataclass(frozen=True)
+class Grid:
+    slots: Slots
+    period: int
+    round_work: int
+
+
+@dataclass(frozen=True)
+class Rounds:
+    """Where each round of a periodic task ends, and whether the task goes on in that way."""
+
+    ends: Ints
+    size: int
+    to_the_end: bool
+    uncovered: int  # rounds that the recording ran together
+
+
+def mark_timed_waits(marks: Marks, waits: Waits, runs: Runs, clocks: Clocks) -> Rounds | None:
+    timed = (waits.waker == NONE) & (waits.run >= 0)
+    armed, counted = timed & (waits.expiry != NONE), timed & (waits.jiffies != NONE) & (waits.expiry == NONE)
+    due = waits.woken.copy()
+    if armed.any():
+        due[armed] += waits.expiry[armed] - clocks.monotonic(waits.woken[armed])
+    grid = _grid_of_timers(waits, armed, due, runs) or _grid_of_wakeups(
+        waits, timed & ~armed & ~counted, runs
+    )
+    if grid:
+        timed &= ~grid.slots.which
+    # The clock reads odd nanoseconds, so an expiry on a whole microsecond was not counted from now.
+    absolute = timed & armed & (waits.expiry % US == 0) & (grid is None)
+    relative, counted = timed & ~absolute & ~counted, timed & counted
+    marks.add(Op.UNTIL, waits.work[absolute], waits.run[absolute], np.maximum(due[absolute], 0))
+    marks.add(Op.JIFFIES, waits.work[counted], waits.run[counted], waits.jiffies[counted])
+    lengths = np.maximum(due - waits.slept, 1)
+    marks.add(Op.SLEEP, waits.work[relative], waits.run[relative], lengths[relative], ~armed[relative])
+    return _mark_grid(marks, grid, waits, runs) if grid else None
+
+
+def _grid_of_timers(waits: Waits, armed: Flags, due: Ints, runs: Runs) -> Grid | None:
+    if armed.sum() < 2:
+        return None
+    expiry = waits.expiry[armed]
+    slots = Slots(armed, waits.work[armed], waits.slept[armed], due[armed], np.diff(expiry), 0, device=False)
+    gaps, counts = np.unique(slots.gaps, return_counts=True)
+    period, repeats = int(gaps[counts.argmax()]), counts.max()
+    lengths = (slots.due - slots.slept)[1:]
+    same_length = np.count_nonzero(abs(lengths - median(lengths)) <= SAME_SLEEP)
+    if period > 0 and repeats >= max(same_length, 2):
+        return _grid(slots, period)
+    if same_length > max(len(lengths) // 2, 1):
+        return None
+    whole = slots.gaps[(slots.gaps % US == 0) & (slots.gaps > 0)]
+    return _grid_of_late_rounds(slots, runs) or (_grid(slots, int(whole.min())) if len(whole) else None)
+
+
+def _grid_of_wakeups(waits: Waits, unexplained: Flags, runs: Runs) -> Grid | None:
+    if unexplained.sum() < FEWEST_UNEXPLAINED:
+        return None
+    slept, due = waits.slept[unexplained], waits.woken[unexplained]
+    period = max(median(np.diff(due)), 1)
+    tolerance = min(max(INTERRUPT_JITTER, period // 100), period // 10)
+    slots = Slots(unexplained, waits.work[unexplained], slept, due, np.diff(due), tolerance, device=True)
+    on_grid, same_length = share(_whole_periods(slots, period) > 0), steadiness((due - slept)[1:])
+    if on_grid >= max(same_length, 0.5):
+        return _grid(slots, period)
+    return _grid_of_late_rounds(slots, runs) if same_length < 0.5 else None
+
+
+def _grid(slots: Slots, period: int) -> Grid:
+    on_time = abs(slots.gaps - period) <= slots.tolerance
+    return Grid(slots, period, max(median(np.diff(slots.work)[on_time]), 1) if on_time.any() else 1)
+
+
+def _grid_of_late_rounds(slots: Slots, runs: Runs) -> Grid | None:
+    """A task that is hardly ever on time still sleeps until one period after its last round but one."""
+    stretches = np.diff(slots.work)
+    for size in round_sizes(stretches, MOST_HIDDEN) if len(stretches) > 1 else ():
+        several = nearest_multiple(stretches, size) > 1
+        periods = np.where(several, slots.due[1:] - runs.time_of(slots.work[1:] - size), slots.gaps)
+        if (
+            share(abs(periods - median(periods)) <= 2 * CLOCK_ERROR + slots.tolerance) > 0.7
+            and median(periods) > size
+        ):
+            return Grid(slots, median(periods), size)
+    return None
+
+
+def _whole_periods(slots: Slots, period: int) -> Ints:
+    """How many periods each gap is; 0 where the grid has shifted."""
+    periods = nearest_multiple(slots.gaps, period)
+    return np.where(abs(slots.gaps - periods * period) <= slots.tolerance, periods, 0)
+
+
+def _mark_grid(marks: Marks, grid: Grid, waits: Waits, runs: Runs) -> Rounds:
+    slots, period, size = grid.slots, grid.period, grid.round_work
+    periods, stretches = _whole_periods(slots, period), np.diff(slots.work)
+    slots_missed = np.maximum(slots.slept[1:] - slots.due[:-1], 0) // period
+    was_late = (slots_missed > 0) & (size >= SHORTEST_ROUND)
+    rounds = np.where(was_late, np.clip(nearest_multiple(stretches, size), 1, slots.gaps // size + 1), 1)
+    rounds = np.where(periods > 0, np.clip(rounds, 1, np.maximum(periods, 1)), np.maximum(rounds, 1))
+    evidence = {
+        TimerMode.RELATIVE: np.count_nonzero((periods == 0) & (rounds > 1)),
+        TimerMode.ABSOLUTE: np.count_nonzero((periods > 1) & (rounds == periods)),
+        TimerMode.SKIP: np.count_nonzero((periods > 1) & (rounds < periods) & (slots_missed > 0)),
+    }
+    # Never seen late: a task that sets its own timer can tell and go on, but an interrupt does not wait.
+    presumed = TimerMode.SKIP if slots.device else TimerMode.RELATIVE
+    marks.timer_mode = max(evidence, key=lambda mode: (evidence[mode], mode is presumed))
+    if marks.timer_mode is TimerMode.SKIP:
+        rounds[:] = 1
+    own_gaps = slots.gaps - slots_missed * period * ((periods > 1) & (marks.timer_mode is TimerMode.SKIP))
+    ends, stretch = subdivide(slots.work, rounds)
+    steps = np.where(rounds > 1, period, np.maximum(own_gaps, 1))[stretch]
+    run = waits.run[slots.which]
+    marks.add(Op.UNTIL, slots.work[:1], run[:1], np.maximum(slots.due[:1], 0), slots.device)
+    marks.add(Op.TIMER, ends, run[1:][stretch], steps, slots.device)
+    return Rounds(
+        np.append(slots.work[0], ends), size, _keeps_falling_behind(grid, runs), len(ends) - len(rounds)
+    )
+
+
+def _keeps_falling_behind(grid: Grid, runs: Runs) -> bool:
+    """Could all that follows its last sleep be more rounds, each too late to sleep?"""
+    work, time = runs.work_by_end[-1] - grid.slots.work[-1], runs.end[-1] - grid.slots.due[-1]
+    return bool(work <= (time // grid.period + 2) * grid.round_work)
