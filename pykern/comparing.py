@@ -57,7 +57,9 @@ def compare(
     if isinstance(loaded, Workload):
         return Comparison(rivals, None, repeats, None)
     recording = stats(loaded)
-    return Comparison(rivals, recording, repeats, _nearness(recording, unchanged, workload, rivals, progress))
+    return Comparison(
+        rivals, recording, repeats, _nearness(recording, unchanged, workload is unchanged, rivals, progress)
+    )
 
 
 def _schedulers(sched: str | type | Sequence[str | type] | None) -> list[str | type]:
@@ -80,19 +82,19 @@ def _again(workload: Workload, config: Config, number: int, of: int, progress: S
 
 
 def _nearness(
-    recording: Result, unchanged: Workload, workload: Workload, rivals: list[Result], progress: Stages | None
+    recording: Result, unchanged: Workload, same_work: bool, rivals: list[Result], progress: Stages | None
 ) -> Nearness:
-    """Judged on the recorded machine, whichever was asked for.
+    """Of the replay on the recorded machine, or of the user's own if that is nearer.
 
-    A --set may supply what the trace hides, or may ask "what if": only the first brings the replay nearer.
+    Options may supply what the trace hides, or may ask "what if": only the first brings a replay nearer.
     """
     config = Machine().resolve(unchanged)
-    found = []
-    for candidate in [unchanged] if workload is unchanged else [unchanged, workload]:
-        done = [it for it in rivals if candidate is workload and _same_machine(it.config, config)]
-        if done or candidate is unchanged:
-            replay = done[0] if done else emulated(candidate, config, progress)
-            found.append(nearness(recording, replay, with_settings=candidate is not unchanged))
+    asked = next((run for run in rivals if run.config and run.config.sched == config.sched), None)
+    if asked and same_work and _same_machine(asked.config, config):
+        return nearness(recording, asked, with_options=False)
+    found = [nearness(recording, emulated(unchanged, config, progress), with_options=False)]
+    if asked:
+        found.append(nearness(recording, asked, with_options=True))
     return max(found, key=lambda it: it.share)
 
 

@@ -22,7 +22,7 @@ _SMALL_SHARE = 0.01
 @dataclass(frozen=True)
 class Nearness:
     replay: Run
-    with_settings: bool  # the replay had the user's --set
+    with_options: bool  # the replay had the user's machine options or --set
     checked: int
     near: int
 
@@ -35,12 +35,12 @@ class Nearness:
         return "close" if self.share >= 0.85 else "rough" if self.share >= 0.6 else "poor"
 
 
-def nearness(recording: Run, replay: Run, with_settings: bool) -> Nearness:
+def nearness(recording: Run, replay: Run, with_options: bool) -> Nearness:
     near = [
         got is not None and abs(got - real) <= real * _TOLERANCE[name][0] + _TOLERANCE[name][1]
         for name, real, got in _pairs(recording, replay)
     ]
-    return Nearness(replay, with_settings, len(near), sum(near))
+    return Nearness(replay, with_options, len(near), sum(near))
 
 
 def _pairs(recording: Run, replay: Run) -> Iterator[tuple[str, float, float | None]]:

@@ -9,8 +9,8 @@ import numpy as np
 from pykern.analysis.arrays import Flags, Ints
 from pykern.analysis.cpus import FIRST_NORMAL_PRIO, Cpu, between, rank
 from pykern.analysis.history import History
-from pykern.analysis.spans import PREEMPTED, RUNNING
-from pykern.base.units import US
+from pykern.analysis.spans import PREEMPTED, RUNNING, WOKEN
+from pykern.base.units import SECOND, US
 from pykern.kernel.machine import TEXTBOOK_SCHEDULERS, Config
 from pykern.trace.events import IDLE, Context, Kind
 from pykern.trace.reasons import Reason
@@ -50,12 +50,9 @@ class Splitter:
         """From when a timer or an interrupt was due until its handler woke the task."""
         wakeup = self._history.wakeups_at(task, np.array([woken]))[0]
         cpu = self._history.cpus[int(wakeup["cpu"])]
-        # An emulation logs no entry for a timer's interrupt, but its cost is known.
-        costs = self._config.costs if self._config and wakeup["context"] == Context.HARDIRQ else None
-        entry = max(due, woken - costs.irq - costs.wakeup) if costs else woken
-        cuts = _cuts(due, woken, [entry], cpu.hardirqs.edges(due, woken), cpu.softirqs.edges(due, woken))
+        cuts = _cuts(due, woken, cpu.hardirqs.edges(due, woken), cpu.softirqs.edges(due, woken))
         times = cuts[:-1]
-        hard, soft = cpu.hardirqs.hold(times) | (times >= entry), cpu.softirqs.hold(times)
+        hard, soft = cpu.hardirqs.hold(times), cpu.softirqs.hold(times)
         raised = np.logical_or.accumulate(hard | soft) & (wakeup["context"] == Context.SOFTIRQ)
         split.add(np.diff(cuts), np.select([hard, soft | raised], [_HANDLER, _SOFTIRQ], _LATENCY))
 
@@ -80,7 +77,10 @@ class Splitter:
         spans = self._history.spans(task)
         given, reasons, numbers = self._reasons(task, span)
         edges = [layer.edges(start, end) for layer in (cpu.hardirqs, cpu.softirqs, cpu.sections)]
-        cuts = _cuts(start, end, between(cpu.stint_start, start, end), between(given, start, end), *edges)
+        waking = self._waking_costs(task, span, cpu)
+        cuts = _cuts(
+            start, end, *(between(it, start, end) for it in (cpu.stint_start, given, waking)), *edges
+        )
         times, lengths = cuts[:-1], np.diff(cuts)
         stint, said = cpu.stint_at(times), np.maximum(np.searchsorted(given, times, "right") - 1, 0)
         runner = cpu.stint_task[stint]
@@ -89,8 +89,9 @@ class Splitter:
             held_up = cpu.sections.hold(times) & (reasons[said] == Reason.NONE)
         else:
             throttled, held_up = self._by_priority(task, span, cpu, stint)
+        hard, soft = cpu.hardirqs.hold(times) | (times < waking[0]), cpu.softirqs.hold(times)
         parts = np.select(
-            [cpu.hardirqs.hold(times), cpu.softirqs.hold(times), throttled, runner == IDLE, held_up],
+            [hard, soft, throttled, (runner == IDLE) | (times < waking[1]), held_up],
             [_HANDLER, _SOFTIRQ, _THROTTLED, _SCHEDULER, _POINT],
             _TASKS,
         )
@@ -106,6 +107,18 @@ class Splitter:
         for index in np.unique(said).tolist():
             if words := Reason(reasons[index]).words(int(numbers[index])):
                 split.reasons[words] += int(np.diff(cuts)[said == index].sum())
+
+    def _waking_costs(self, task: int, span: int, cpu: Cpu) -> Ints:
+        """When an emulation's timer interrupt, then its wake-up, were paid for. Neither logs an event."""
+        spans = self._history.spans(task)
+        start, handler, scheduler = spans.start[span : span + 1], 0, 0
+        if self._config and spans.phase[span] == WOKEN:
+            costs, wakeup = self._config.costs, self._history.wakeups_at(task, start)[0]
+            if self._history.cpus[int(wakeup["cpu"])] is cpu:
+                scheduler = costs.wakeup
+                if wakeup["context"] == Context.HARDIRQ and cpu.hardirqs.around(start, with_end=True)[0] < 0:
+                    handler = costs.irq if start[0] % (SECOND // self._config.hz) else costs.tick
+        return start + np.array([handler, handler + scheduler])
 
     def _switch_time(self, last_piece: int) -> int:
         if self._config:
@@ -137,5 +150,5 @@ class Splitter:
         return cpu.stint_throttled[stint], (cpu.stint_rank[stint] > own) & no_switch_yet & ~preempted
 
 
-def _cuts(start: int, end: int, *inner: Ints | list[int]) -> Ints:
+def _cuts(start: int, end: int, *inner: Ints) -> Ints:
     return np.unique(np.concatenate([[start, end], *inner]))

@@ -1,16 +1,17 @@
 """Building blocks for the terminal. Text from files goes in as Text, so it is never read as markup."""
 
 import io
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 
-from rich.console import Console, Group, RenderableType
+from rich.console import Console, ConsoleOptions, Group, RenderableType, RenderResult
 from rich.table import Table
 from rich.text import Text
 
 from pykern.report.text import printable
 
 WIDTH = 100
-_NARROWEST = 80  # below this, rich would cut figures short; the terminal can wrap instead
+_GUTTER = 2
 
 
 def plain(text: str, style: str = "") -> Text:
@@ -23,14 +24,36 @@ def clipped(text: str, width: int, style: str = "") -> Text:
     return shown
 
 
-def table(left: Iterable[str], right: Iterable[str]) -> Table:
-    """A table with no lines: columns of words, then columns of figures."""
-    result = Table(box=None, pad_edge=False, padding=(0, 0, 0, 2), header_style="bold")
-    for title in left:
-        result.add_column(plain(title), no_wrap=True)
-    for title in right:
-        result.add_column(plain(title), justify="right", no_wrap=True)
-    return result
+@dataclass
+class Columns:
+    """A table that gives up whole columns when it is too wide. rich's own would cut figures short."""
+
+    titles: Sequence[str]
+    left: Sequence[int] = (0,)  # the columns of words; figures stand to the right
+    spare: Sequence[str] = ()  # the titles that may go, the least needed first
+    header: bool = True
+    rows: list[list[Text]] = field(default_factory=list)
+
+    def add(self, *cells: str | Text) -> None:
+        self.rows.append([cell if isinstance(cell, Text) else plain(cell) for cell in cells])
+
+    def __rich_console__(self, console: Console, options: ConsoleOptions) -> RenderResult:
+        rows = [[plain(title, "bold") for title in self.titles]] * self.header + self.rows
+        widths = {n: max(cell.cell_len for cell in cells) for n, cells in enumerate(zip(*rows, strict=True))}
+        for title in self.spare:
+            if (
+                title in self.titles
+                and sum(widths.values()) + _GUTTER * (len(widths) - 1) > options.max_width
+            ):
+                del widths[self.titles.index(title)]
+        for row in rows:
+            line = Text(overflow="ignore", no_wrap=True)
+            for n, width in widths.items():
+                padding = " " * (width - row[n].cell_len)
+                line += Text.assemble(row[n], padding) if n in self.left else Text.assemble(padding, row[n])
+                line.append(" " * _GUTTER)
+            line.rstrip()
+            yield line
 
 
 def labelled(lines: Iterable[tuple[str, Text]]) -> Table:
@@ -54,18 +77,17 @@ def stacked(*parts: RenderableType | None) -> Group:
 
 
 def show(screen: RenderableType) -> None:
-    console = Console()
-    console.width = max(_NARROWEST, min(console.width, WIDTH)) if console.is_terminal else WIDTH
-    with console.capture() as capture:  # rich would answer a closed pipe with exit 1
-        console.print(screen)
-    print(_trimmed(capture.get()))
+    console = Console(force_jupyter=False)
+    if not console.is_terminal:
+        console.width = WIDTH
+    print(_rendered(console, screen))  # not by rich, which would answer a closed pipe with exit 1
 
 
 def as_text(screen: RenderableType) -> str:
-    file = io.StringIO()
-    Console(file=file, width=WIDTH, color_system=None, force_jupyter=False).print(screen)
-    return _trimmed(file.getvalue())
+    return _rendered(Console(file=io.StringIO(), width=WIDTH, color_system=None, force_jupyter=False), screen)
 
 
-def _trimmed(text: str) -> str:
-    return "\n".join(line.rstrip() for line in text.splitlines())
+def _rendered(console: Console, screen: RenderableType) -> str:
+    with console.capture() as capture:
+        console.print(screen, crop=False)
+    return "\n".join(line.rstrip() for line in capture.get().splitlines())

@@ -1,7 +1,8 @@
 """The screens of stats, replay and compare."""
 
+import re
+
 from rich.console import Group, RenderableType
-from rich.table import Table
 from rich.text import Text
 
 from pykern.analysis.contrast import Contrast
@@ -10,13 +11,15 @@ from pykern.analysis.run import Run
 from pykern.analysis.tasks import TaskFigures
 from pykern.report import verdict
 from pykern.report.rows import JOB_COLUMNS, JOB_NOTE, LATENCY_COLUMNS, overall_rows, spread_words
-from pykern.report.screen import clipped, labelled, plain, stacked, table, warning_lines
-from pykern.report.text import counted
+from pykern.report.screen import Columns, clipped, labelled, plain, stacked, warning_lines
 
 _TASKS_SHOWN = 20
 _TASK_LINES = 12  # of a comparison, which has to fit on one screen
 _RUNS_ABREAST = 7
-_NAME_WIDTH = 16
+_NAME_WIDTH = 24
+_LABEL_WIDTH = 12
+_BEST = "bold green"
+_SPARE = ["wake-ups", "p95", "mean", "either", "misses", "tardiness", "pid"]
 _TASK_COLUMNS = LATENCY_COLUMNS | {"preempted": "preempted", "cpu_share": "CPU"}
 
 
@@ -43,7 +46,7 @@ def contrast_screen(contrast: Contrast, top: int | None = None) -> Group:
     """`top` limits the tasks listed; 0 lists all, and None as many as fit."""
     runs = contrast.runs
     abreast = _RUNS_ABREAST if contrast.repeat == 1 else 3
-    names = contrast.differing[: max(2, _TASK_LINES // len(runs)) if top is None else top or None]
+    names = _varied(contrast.differing)[: max(2, _TASK_LINES // len(runs)) if top is None else top or None]
     notes = _machine_lines(contrast) + warning_lines(contrast.warnings)
     return stacked(
         _opening(verdict.contrast_headline(contrast), verdict.contrast_verdict(contrast)),
@@ -51,6 +54,14 @@ def contrast_screen(contrast: Contrast, top: int | None = None) -> Group:
         _differing(contrast, names),
         labelled(notes) if notes else None,
     )
+
+
+def _varied(names: list[str]) -> list[str]:
+    """With build-1 and build-2 moved to the end if build-0 comes before them: they would say the same."""
+    first: dict[str, str] = {}
+    for name in names:
+        first.setdefault(re.sub(r"-\d+$", "", name), name)
+    return list(dict.fromkeys([*first.values(), *names]))
 
 
 def _opening(headline: str, conclusion: str) -> RenderableType:
@@ -65,49 +76,40 @@ def _machine_lines(contrast: Contrast) -> list[tuple[str, Text]]:
     return [(label, plain(words)) for label, words in verdict.circumstances(contrast)]
 
 
-def _overall(contrast: Contrast, runs: list[Run]) -> Table:
-    explained = len(runs) <= (4 if contrast.repeat == 1 else 1)
-    result = table(["All tasks"], [clipped(run.label, 9).plain.rjust(7) for run in runs])
-    if explained:
-        result.add_column(style="dim", no_wrap=True, overflow="crop")
+def _overall(contrast: Contrast, runs: list[Run]) -> Columns:
+    titles = ["All tasks", *(clipped(run.label, _LABEL_WIDTH).plain.rjust(8) for run in runs), ""]
+    table = Columns(titles, left=(0, len(runs) + 1), spare=[""])
     for row in overall_rows(contrast.runs):
         winner = contrast.winner(row.figure) if row.lower_is_better else None
-        cells = [
-            Text(spread_words(contrast, run, row.figure), "bold green" if run is winner else "")
-            for run in runs
-        ]
-        result.add_row(row.title, *cells, *[f"  {row.meaning}"] * explained)
-    return result
+        cells = (Text(spread_words(contrast, run, row.figure), _BEST * (run is winner)) for run in runs)
+        table.add(row.title, *cells, Text(f"  {row.meaning}", "dim"))
+    return table
 
 
-def _tasks(run: Run, tasks: list[TaskFigures], columns: dict[str, str]) -> Table:
-    result = table(["Task"], ["pid", *columns.values()])
+def _tasks(run: Run, tasks: list[TaskFigures], columns: dict[str, str]) -> Columns:
+    table = Columns(["Task", "pid", *columns.values()], spare=_SPARE)
     for task in tasks:
         cells = (FIGURES[name].unit.format(FIGURES[name].measure(task, run.trace)) for name in columns)
-        result.add_row(clipped(task.name, _NAME_WIDTH, "red" * (task in run.starved)), str(task.pid), *cells)
-    return result
+        table.add(clipped(task.name, _NAME_WIDTH, "red" * (task in run.starved)), str(task.pid), *cells)
+    return table
 
 
 def _differing(contrast: Contrast, names: list[str]) -> RenderableType:
     columns = dict(_TASK_COLUMNS)
-    if any(run.total.jobs and run.total.jobs.failure_rate for run in contrast.runs):
-        del columns["wakeups"]
-        columns["failure_rate"] = "missed"
-    result = table(["Task", ""], columns.values())
+    for figure, title in (("failure_rate", "missed"), ("undone", "undone")):
+        if any(run.figure(figure) for run in contrast.runs):
+            columns[figure] = title
+    table = Columns(["Task", "", *columns.values()], left=(0, 1), spare=["undone", "missed", *_SPARE])
     for name in names:
         winner = contrast.winner("p99", name)
         for line, run in enumerate(contrast.runs):
-            result.add_row(
-                clipped(name, _NAME_WIDTH, "bold") if line == 0 else "",
-                clipped(run.label, 9),
-                *(
-                    Text(
-                        spread_words(contrast, run, figure, name, with_range=False),
-                        "bold green" if run is winner and figure == "p99" else "",
-                    )
-                    for figure in columns
-                ),
-                style="dim" if run is contrast.recording else "",
-            )
-    title = f"The {counted(len(names), 'task')} of {len(contrast.differing):,} that differ most"
-    return Group(plain(f"{title}: wake-up latency, time preempted, share of one CPU", "dim"), result)
+            style = "dim" * (run is contrast.recording)
+            cells = {
+                it: Text(spread_words(contrast, run, it, name, with_range=False), style) for it in columns
+            }
+            cells["p99"].stylize(_BEST * (run is winner))
+            task = clipped(name, _NAME_WIDTH, "bold") if line == 0 else ""
+            table.add(task, clipped(run.label, _LABEL_WIDTH, style), *cells.values())
+    return Group(
+        Text("The tasks that differ most: wake-up latency, time preempted, share of one CPU", "dim"), table
+    )

@@ -4,12 +4,13 @@ from pykern.analysis.contrast import Contrast, Standing, clearly_below
 from pykern.analysis.figures import FIGURES
 from pykern.analysis.run import Run
 from pykern.analysis.why import Blocking, Diagnosis
-from pykern.base.units import format_time
+from pykern.base.units import US, format_time
 from pykern.kernel.machine import Config
 from pykern.report.text import counted, file_name, listed
 
 _ENOUGH_WAKEUPS = 20
 _NOTABLE_UNDONE = 0.01  # of the machine's time
+_SLOW_WAKEUP = 20 * US
 _PART_PHRASES = {
     "irq_latency": "before the interrupt was taken",
     "handler": "in interrupt handlers",
@@ -32,7 +33,7 @@ def run_verdict(run: Run) -> str:
         worst = max(frequent, key=lambda task: task.latency.p99 if task.latency else -1)
         if worst.latency:
             tail = f"{format_time(worst.latency.p99)} at p99, {format_time(worst.latency.max)} at worst"
-            sentences.append(f"{worst.name} has the longest tail: {tail}.")
+            sentences.append(f"The longest tail is that of {worst.name}: {tail}.")
     else:
         sentences.append("No wake-up was seen to reach a CPU, so latency cannot be known.")
     if jobs := total.jobs:
@@ -43,54 +44,58 @@ def run_verdict(run: Run) -> str:
 
 def contrast_verdict(contrast: Contrast) -> str:
     if len(contrast.rivals) == 1:
-        return run_verdict(contrast.rivals[0])
-    sentences = [*_deadlines(contrast), _latency(contrast), *_most_different(contrast), *_undone(contrast)]
-    return " ".join(sentences + _starvation(list(contrast.rivals)))
+        return " ".join([run_verdict(contrast.rivals[0]), *_doubt(contrast)])
+    caveats = [*_starvation(list(contrast.rivals)), *_undone(contrast), *_typical(contrast)]
+    second = [*caveats, *_most_different(contrast)][:1]
+    return " ".join([_ranking(contrast), *second, *_doubt(contrast)])
 
 
-def _deadlines(contrast: Contrast) -> list[str]:
-    """Only where they tell the rivals apart: every periodic task has deadlines, cared for or not."""
+def _ranking(contrast: Contrast) -> str:
+    """By latency; and by deadlines too, where they tell the rivals apart."""
+    latency = _standing(contrast, "p99", "p99 wake-up latency")
     standings = contrast.standings("failure_rate")
     if len(contrast.leaders("failure_rate")) == len(standings):
-        return []
-    return [_ranking(contrast, "failure_rate", "share of missed deadlines")]
+        return latency
+    if len(standings) == 2 and contrast.winner("p99") is standings[0].run:
+        rates = " against ".join(_value(it, "failure_rate") for it in standings)
+        return f"{latency.removesuffix('.')}, and misses fewer deadlines: {rates}."
+    return f"{_standing(contrast, 'failure_rate', 'share of missed deadlines')} {latency}"
 
 
-def _latency(contrast: Contrast) -> str:
-    standings = contrast.standings("p99")
+def _standing(contrast: Contrast, figure: str, title: str) -> str:
+    standings, leaders = contrast.standings(figure), contrast.leaders(figure)
     if len(standings) < 2:
         unknown = [run.label for run in contrast.rivals if run not in [it.run for it in standings]]
         return f"Latency cannot be known for {listed(unknown)}: no wake-up was seen."
-    sentence = _ranking(contrast, "p99", "p99 wake-up latency")
-    winner, typical = contrast.winner("p99"), contrast.winner("p50")
-    if winner and typical and typical is not winner:
-        sentence += f" The typical wake-up is faster {_place(typical)}."
-    return sentence
-
-
-def _ranking(contrast: Contrast, figure: str, title: str) -> str:
-    standings, leaders = contrast.standings(figure), contrast.leaders(figure)
     if len(leaders) == len(standings):
-        values = listed([f"{_value(it, figure)} ({it.run.label})" for it in standings])
-        reason = (
-            "lies inside the spread of repeats" if _overlap(standings) and contrast.repeat > 1 else "is level"
-        )
+        values = listed([f"{_value(it, figure)} {_place(it.run)}" for it in standings])
+        inside = contrast.repeat > 1 and standings[0].spread.high >= standings[1].spread.low
+        reason = "differs only inside the spread of the repeats" if inside else "is about the same"
         return f"No winner: the {title} {reason}, at {values}."
     if standings[0].run.config is None:
         before, after = sorted(standings, key=lambda it: contrast.rivals.index(it.run))
         change = "fell" if after is standings[0] else "rose"
         return f"The {title} {change} from {_value(before, figure)} before to {_value(after, figure)} after."
-    best, behind = standings[0], [it for it in standings if it.run not in leaders]
-    subject = (
-        f"{best.run.label} has" if len(leaders) == 1 else f"{listed([it.label for it in leaders])} share"
-    )
-    others = listed([f"{_value(it, figure)} {_place(it.run)}" for it in behind[:3]])
+    names = listed([run.label for run in leaders])
     degree = "lower" if len(standings) == 2 else "lowest"
-    return f"{subject} the {degree} {title}: {_value(best, figure)}, against {others}."
+    subject = f"{names} {'has' if len(leaders) == 1 else 'share'} the {degree}"
+    last = f"{'up to ' * (len(standings) - len(leaders) > 1)}{_value(standings[-1], figure)}"
+    return f"{subject} {title}: {_value(standings[0], figure)}, against {last} {_place(standings[-1].run)}."
 
 
-def _overlap(standings: list[Standing]) -> bool:
-    return standings[0].spread.high >= standings[1].spread.low
+def _typical(contrast: Contrast) -> list[str]:
+    winner, typical = contrast.winner("p99"), contrast.winner("p50")
+    if winner and typical and typical is not winner:
+        return [f"But the typical wake-up is faster {_place(typical)}."]
+    return []
+
+
+def _doubt(contrast: Contrast) -> list[str]:
+    if contrast.recording and not contrast.recording.total.wakeups:
+        return ["The recording shows no wake-ups, so these latencies rest on guesses."]
+    if contrast.nearness and contrast.nearness.grade == "poor":
+        return ["Take this as a sketch: the model is a poor match for this recording."]
+    return []
 
 
 def _most_different(contrast: Contrast) -> list[str]:
@@ -98,7 +103,7 @@ def _most_different(contrast: Contrast) -> list[str]:
         standings = contrast.standings("p99", name)
         if standings and clearly_below(standings[0].spread, standings[-1].spread, "p99"):
             low, high = (f"{_value(it, 'p99')} {_place(it.run)}" for it in (standings[0], standings[-1]))
-            return [f"{name} differs most: its p99 is {low} and {high}."]
+            return [f"The task that differs most is {name}, with a p99 of {low} and {high}."]
     return []
 
 
@@ -117,11 +122,9 @@ def _starvation(runs: list[Run]) -> list[str]:
     if not starved:
         return []
     task, run = max(starved, key=lambda pair: pair[0].open_wait_ns)
-    others = f", as were {counted(len(run.starved) - 1, 'other task')}" if len(run.starved) > 2 else ""
+    others = f" (and {counted(len(run.starved) - 1, 'other')})" if len(run.starved) > 1 else ""
     place = f" {_place(run)}" if len(runs) > 1 else ""
-    return [
-        f"{task.name} was still waiting at the end{place}, after {format_time(task.open_wait_ns)}{others}."
-    ]
+    return [f"Still waiting at the end{place}: {task.name}, after {format_time(task.open_wait_ns)}{others}."]
 
 
 def _value(standing: Standing, figure: str) -> str:
@@ -188,14 +191,12 @@ def _nearness_words(contrast: Contrast) -> str | None:
     facts = [f"{near.near} of {counted(near.checked, 'figure')} within tolerance"]
     if real and replayed:
         facts.append(f"p99 {format_time(replayed.p99)} for a recorded {format_time(real.p99)}")
-    how = "with your --set" if near.with_settings else "unchanged"
-    advice = {
-        "close": "",
-        "rough": " Trust only large differences.",
-        "poor": " Take the emulations as a sketch.",
-    }
-    subject = f"Replayed {how} under {near.replay.label}, it is a {near.grade} match for the recording"
-    return f"{subject}: {', '.join(facts)}.{advice[near.grade]}"
+    how = "with your options" if near.with_options else "unchanged"
+    words = f"Replayed {how} under {near.replay.label}, it is a {near.grade} match for the recording"
+    words += f": {', '.join(facts)}."
+    if near.grade != "close" and real and replayed and real.p50 > replayed.p50 + _SLOW_WAKEUP:
+        words += f" The real machine takes {format_time(real.p50)} for a typical wake-up: try --idle-latency."
+    return words
 
 
 def diagnosis_verdict(diagnosis: Diagnosis) -> str:

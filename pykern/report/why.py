@@ -9,11 +9,11 @@ from rich.text import Text
 from pykern.analysis.why import Blocking, Diagnosis, Share, Wait
 from pykern.base.units import SECOND, format_time
 from pykern.report import verdict
-from pykern.report.screen import labelled, plain, stacked, table, warning_lines
+from pykern.report.screen import Columns, labelled, plain, stacked, warning_lines
 from pykern.report.text import counted
 
 _BAR_WIDTH = 30
-_SHARES_SHOWN = 5
+_SHARES_SHOWN = 4
 _LOCKS_SHOWN = 4
 _PART_WORDS = {
     "irq_latency": "interrupt latency",
@@ -59,14 +59,12 @@ def _wait(place: int, wait: Wait) -> RenderableType:
         plain(f"{place}. {wait.name} ({wait.pid}) waited {format_time(wait.total_ns)}", "bold"),
         f" {_KINDS[wait.kind]}, from {seconds}.{rest // 1000:06d} s on CPU {wait.cpu}{ending}",
     )
-    parts = table([""], ["", ""])
-    parts.add_column(style="cyan")
-    parts.show_header = False
+    parts = Columns(["part", "time", "share", "bar"], left=(0, 3), spare=["bar"], header=False)
     width = max(map(len, _PART_WORDS.values()))
     for part, ns in wait.parts_ns.items():
         if share := ns and ns / wait.total_ns:
-            bar = "#" * round(share * _BAR_WIDTH)
-            parts.add_row(_PART_WORDS[part].ljust(width), format_time(ns).rjust(7), f"{share:4.0%}", bar)
+            bar = Text("#" * round(share * _BAR_WIDTH), "cyan")
+            parts.add(_PART_WORDS[part].ljust(width), format_time(ns).rjust(7), f"{share:4.0%}", bar)
     facts = [(label, plain(words)) for label, words in _facts(wait)]
     return Group(title, Padding(Group(parts, *[labelled(facts)] * bool(facts)), (0, 0, 0, 3)))
 
@@ -91,7 +89,7 @@ def _lock_lines(lock: Blocking, label: str) -> Iterator[tuple[str, str]]:
         return
     doings = [f"ran {format_time(lock.holder_ran_ns)}" if lock.holder_ran_ns else "never ran"]
     if lock.holder_waited_ns:
-        culprits = f" by {_shares(lock.kept_off_by)}" if lock.kept_off_by else ""
+        culprits = f" (by {_shares(lock.kept_off_by)})" if lock.kept_off_by else ""
         doings.append(f"was kept off the CPU for {format_time(lock.holder_waited_ns)}{culprits}")
     if lock.holder_slept_ns:
         doings.append(f"slept {format_time(lock.holder_slept_ns)}")
@@ -102,7 +100,7 @@ def _lock_lines(lock: Blocking, label: str) -> Iterator[tuple[str, str]]:
 
 def _shares(shares: list[Share]) -> str:
     shown, rest = shares[:_SHARES_SHOWN], shares[_SHARES_SHOWN:]
-    words = [f"{share.name} ({format_time(share.ns)})" for share in shown]
+    words = [f"{share.name} {format_time(share.ns)}" for share in shown]
     if rest:
-        words.append(f"{counted(len(rest), 'other')} ({format_time(sum(share.ns for share in rest))})")
+        words.append(f"{counted(len(rest), 'other')} {format_time(sum(share.ns for share in rest))}")
     return ", ".join(words)
