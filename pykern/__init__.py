@@ -7,19 +7,23 @@ from typing import TYPE_CHECKING
 _HOMES = {
     "Comparison": "results",
     "DeadlockError": "base.errors",
-    "Explanation": "results",
+    "Explanation": "explaining",
     "Machine": "kernel.machine",
     "PykernError": "base.errors",
     "Result": "results",
     "SchedClass": "kernel.sched.base",
+    "Sweep": "sweeping.api",
     "Task": "kernel.task",
     "Trace": "trace.trace",
     "Workload": "workload.workload",
     "compare": "comparing",
+    "convert": "converting",
+    "generate": "workload.tasksets.generate",
     "load": "inputs",
     "replay": "api",
     "stats": "api",
-    "why": "api",
+    "sweep": "sweeping.api",
+    "why": "explaining",
 }
 
 __all__ = [
@@ -30,26 +34,34 @@ __all__ = [
     "PykernError",
     "Result",
     "SchedClass",
+    "Sweep",
     "Task",
     "Trace",
     "Workload",
     "compare",
+    "convert",
+    "generate",
     "load",
     "replay",
     "stats",
+    "sweep",
     "why",
 ]
 
 if TYPE_CHECKING:
-    from pykern.api import replay, stats, why
+    from pykern.api import replay, stats
     from pykern.base.errors import DeadlockError, PykernError
     from pykern.comparing import compare
+    from pykern.converting import convert
+    from pykern.explaining import Explanation, why
     from pykern.inputs import load
     from pykern.kernel.machine import Machine
     from pykern.kernel.sched.base import SchedClass
     from pykern.kernel.task import Task
-    from pykern.results import Comparison, Explanation, Result
+    from pykern.results import Comparison, Result
+    from pykern.sweeping.api import Sweep, sweep
     from pykern.trace.trace import Trace
+    from pykern.workload.tasksets.generate import generate
     from pykern.workload.workload import Workload
 else:
 

@@ -5,11 +5,10 @@ from dataclasses import fields, replace
 from typing import Any
 
 from pykern.analysis.tasks import task_figures
-from pykern.analysis.why import worst_waits
 from pykern.base.errors import PykernError, suggestion
 from pykern.inputs import Input, Stages, as_workload, load, stage
 from pykern.kernel.machine import Config, Machine
-from pykern.results import Explanation, Result
+from pykern.results import Result
 from pykern.trace.events import Kind
 from pykern.trace.trace import Trace
 from pykern.workload.workload import Workload
@@ -40,32 +39,6 @@ def replay(
     machine = checked_machine(machine, options)
     workload = as_workload(load(source, progress=progress), set)
     return emulated(workload, machine.resolve(workload), progress)
-
-
-def why(
-    source: Input,
-    task: str | int,
-    machine: Machine | None = None,
-    *,
-    top: int = 3,
-    set: Settings = (),
-    progress: Stages | None = None,
-    **options: Any,
-) -> Explanation:
-    """Take the `top` worst waits of the matching tasks apart.
-
-    A recording is explained as it is, unless a machine, an option or `set` asks for an emulation.
-    """
-    if top < 1:
-        raise PykernError(f"top must be 1 or more, not {top}")
-    emulation = checked_machine(machine, options)
-    loaded = load(source, progress=progress)
-    if isinstance(loaded, Trace) and not (machine or options or set):
-        result = stats(loaded)
-    else:
-        workload = as_workload(loaded, set)
-        result = emulated(workload, emulation.resolve(workload), progress, explain=True)
-    return Explanation(result, str(task), *worst_waits(result, task, top))
 
 
 def checked_machine(machine: Machine | None, options: dict[str, Any]) -> Machine:

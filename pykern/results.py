@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any, cast
 from pykern.analysis.contrast import Contrast
 from pykern.analysis.requirements import Requirement
 from pykern.analysis.run import Run
-from pykern.analysis.why import Diagnosis
 from pykern.base.output import StrPath, write_whole
 from pykern.inputs import Stages, stage
 from pykern.report import data, verdict
@@ -18,7 +17,9 @@ if TYPE_CHECKING:
     from rich.console import RenderableType
 
 
-class _Shown(ABC):
+class Shown(ABC):
+    """What has a screen."""
+
     @abstractmethod
     def _screen(self, top: int | None) -> "RenderableType": ...
 
@@ -34,7 +35,7 @@ class _Shown(ABC):
         return as_text(self._screen(None))
 
 
-class Result(Run, _Shown):
+class Result(Run, Shown):
     """One recording or emulation, analysed."""
 
     @property
@@ -69,7 +70,7 @@ class Result(Run, _Shown):
         return f"<Result of {self.label}: {len(self.tasks)} tasks, {self.trace.switches} switches>"
 
 
-class Comparison(Contrast, _Shown):
+class Comparison(Contrast, Shown):
     """Results side by side. Index it by 'cfs', 'bfs', 'recording', or 'before' and 'after'."""
 
     @property
@@ -99,19 +100,3 @@ class Comparison(Contrast, _Shown):
 
     def __repr__(self) -> str:
         return f"<Comparison of {', '.join(self.results)}>"
-
-
-class Explanation(Diagnosis, _Shown):
-    """The worst waits of some tasks, taken apart."""
-
-    def to_dict(self) -> dict[str, Any]:
-        """What --json prints."""
-        return data.diagnosis_data(self)
-
-    def _screen(self, top: int | None) -> "RenderableType":
-        from pykern.report.why import diagnosis_screen
-
-        return diagnosis_screen(self, top)
-
-    def __repr__(self) -> str:
-        return f"<Explanation of {len(self.waits)} waits of {self.pattern}>"

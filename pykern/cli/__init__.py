@@ -1,5 +1,6 @@
 """The command line: options in, exit code out. Each command is a module, imported only when it is run."""
 
+import gc
 import io
 import os
 import sys
@@ -71,6 +72,7 @@ def group() -> None:
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     # pykern does no linear algebra, and OpenBLAS would start a thread for every core.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(100_000)  # nearly all that is made lives to the end, so frequent passes find nothing
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # task names need not fit the locale
     try:

@@ -4,10 +4,10 @@ from typing import Any
 
 import click
 
-from pykern.api import why
 from pykern.cli import options
 from pykern.cli.outputs import print_json
 from pykern.cli.progress import progress_bar
+from pykern.explaining import why
 
 
 @click.command("why")

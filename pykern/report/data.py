@@ -8,10 +8,9 @@ from pykern.analysis.jobs import Jobs
 from pykern.analysis.run import Run
 from pykern.analysis.summary import Summary, summarise
 from pykern.analysis.tasks import TaskFigures
-from pykern.analysis.why import Diagnosis
 from pykern.kernel.machine import Config
 from pykern.report.rows import overall_rows
-from pykern.report.verdict import contrast_verdict, diagnosis_verdict
+from pykern.report.verdict import contrast_verdict
 
 Data = dict[str, Any]
 
@@ -20,7 +19,7 @@ def run_data(run: Run) -> Data:
     trace = run.trace
     return {
         "name": run.name,
-        **_identity_data(run),
+        **identity_data(run),
         "cpus": trace.cpus,
         "duration_ns": trace.duration_ns,
         "switches": trace.switches,
@@ -32,7 +31,7 @@ def run_data(run: Run) -> Data:
     }
 
 
-def _identity_data(run: Run) -> Data:
+def identity_data(run: Run) -> Data:
     return {
         "input": run.origin,
         "emulated": run.trace.emulated,
@@ -121,27 +120,3 @@ def _jobs_data(jobs: Jobs) -> Data:
 
 def _summary_data(summary: Summary | None) -> Data:
     return summary._asdict() if summary else dict.fromkeys(Summary._fields)
-
-
-def diagnosis_data(diagnosis: Diagnosis) -> Data:
-    run = diagnosis.run
-    return {
-        "verdict": diagnosis_verdict(diagnosis),
-        "task": diagnosis.pattern,
-        **_identity_data(run),
-        "wait_count": diagnosis.wait_count,
-        "parts_ns": diagnosis.parts_ns,
-        "ran": _plain(diagnosis.ran),
-        "waits": _plain([asdict(wait) for wait in diagnosis.waits]),
-        "limits": diagnosis.limits,
-        "warnings": list(run.warnings),
-    }
-
-
-def _plain(value: Any) -> Any:
-    """With named tuples as objects; JSON would make lists of them."""
-    if hasattr(value, "_asdict"):
-        return value._asdict()
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    return [_plain(item) for item in value] if isinstance(value, list) else value

@@ -3,7 +3,6 @@
 from pykern.analysis.contrast import Contrast, Standing, clearly_below
 from pykern.analysis.figures import FIGURES
 from pykern.analysis.run import Run
-from pykern.analysis.why import Blocking, Diagnosis
 from pykern.base.units import US, format_time
 from pykern.kernel.machine import Config
 from pykern.report.text import counted, file_name, listed
@@ -11,16 +10,6 @@ from pykern.report.text import counted, file_name, listed
 _ENOUGH_WAKEUPS = 20
 _NOTABLE_UNDONE = 0.01  # of the machine's time
 _SLOW_WAKEUP = 20 * US
-_PART_PHRASES = {
-    "irq_latency": "before the interrupt was taken",
-    "handler": "in interrupt handlers",
-    "softirq": "behind softirqs",
-    "preemption_point": "waiting for a preemption point",
-    "scheduler": "in the scheduler or leaving idle",
-    "other_tasks": "behind other tasks",
-    "throttled": "throttled",
-    "lock": "blocked on a lock",
-}
 
 
 def run_verdict(run: Run) -> str:
@@ -196,32 +185,4 @@ def _nearness_words(contrast: Contrast) -> str | None:
     words += f": {', '.join(facts)}."
     if near.grade != "close" and real and replayed and real.p50 > replayed.p50 + _SLOW_WAKEUP:
         words += f" The real machine takes {format_time(real.p50)} for a typical wake-up: try --idle-latency."
-    return words
-
-
-def diagnosis_verdict(diagnosis: Diagnosis) -> str:
-    if not diagnosis.waits or not diagnosis.waits[0].total_ns:
-        return f"{diagnosis.pattern} was never seen to wait."
-    worst = diagnosis.waits[0]
-    part = max(worst.parts_ns, key=worst.parts_ns.__getitem__)
-    among = f"the longest of {counted(diagnosis.wait_count, 'wait')}"
-    sentence = f"{worst.name} waited {format_time(worst.total_ns)} in {among}"
-    if part == "lock" and worst.locks:
-        return f"{sentence}: {_lock_words(max(worst.locks, key=lambda lock: lock.ns))}."
-    sentence += f", {worst.parts_ns[part] / worst.total_ns:.0%} of it {_PART_PHRASES[part]}"
-    if part in ("other_tasks", "preemption_point") and worst.ran:
-        sentence += f", {worst.ran[0].name} {'above all' if len(worst.ran) > 1 else 'alone'}"
-    because = worst.reasons and part in ("other_tasks", "throttled")
-    return f"{sentence}. The scheduler's reason: {worst.reasons[0]}." if because else f"{sentence}."
-
-
-def _lock_words(lock: Blocking) -> str:
-    name = f"the lock '{lock.lock}'" if lock.lock else "a lock"
-    words = f"{lock.holder or 'another task'} {'probably ' * (lock.evidence == 'probable')}held {name}"
-    link = max(lock.chain, key=lambda it: it.ns, default=None)
-    if link and link.ns > lock.holder_waited_ns:
-        return f"{words}, and waited in turn while {_lock_words(link)}"
-    if lock.kept_off_by:
-        culprit = lock.kept_off_by[0]
-        return f"{words}, and {culprit.name} kept {lock.holder} off the CPU for {format_time(culprit.ns)}"
     return words

@@ -9,6 +9,7 @@ from rich.text import Text
 from pykern.analysis.why import Blocking, Diagnosis, Share, Wait
 from pykern.base.units import SECOND, format_time
 from pykern.report import verdict
+from pykern.report.diagnosis import diagnosis_verdict
 from pykern.report.screen import Columns, labelled, plain, stacked, warning_lines
 from pykern.report.text import counted
 
@@ -45,7 +46,7 @@ def diagnosis_screen(diagnosis: Diagnosis, top: int | None = None) -> Group:
     return stacked(
         Group(
             plain(verdict.run_headline(run), "dim"),
-            plain(verdict.diagnosis_verdict(diagnosis), "bold"),
+            plain(diagnosis_verdict(diagnosis), "bold"),
         ),
         *(_wait(place, wait) for place, wait in enumerate(diagnosis.waits[: top or None], 1)),
         labelled(notes + warning_lines(run.warnings)),
