@@ -2,10 +2,10 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from graphlib import CycleError, TopologicalSorter
 
-from pykern.base.units import SECOND
+from pykern.base.units import SECOND, format_time
 from pykern.workload import limits
 from pykern.workload.program import (
     Barrier,
@@ -60,6 +60,16 @@ def has_no_end(workload: Workload) -> bool:
         return True
     forks = {id(program): _forked(walk(program)) for program, _ in _programs(workload)}
     return _in_cycle({task.id: forks[id(task.program)] for task in workload.tasks}) is not None
+
+
+def no_end_warning(duration: int) -> str:
+    return f"the workload has no end, so it runs for {format_time(duration)} unless --duration is given"
+
+
+def lasting(workload: Workload, duration: int | None) -> Workload:
+    """The workload with this duration, and without a warning about the one that it had."""
+    stale = no_end_warning(workload.duration or 0) if duration != workload.duration else None
+    return replace(workload, duration=duration, warnings=tuple(it for it in workload.warnings if it != stale))
 
 
 def fork_storm(workload: Workload) -> TaskSpec | None:

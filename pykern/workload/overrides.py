@@ -21,6 +21,7 @@ from pykern.workload.program import (
     SetScheduling,
     Step,
     Timer,
+    outline,
     walk,
 )
 from pykern.workload.scheduling import (
@@ -178,12 +179,8 @@ def _only_period(task: TaskSpec) -> int | None:
 
 
 def _schedulings(task: TaskSpec) -> list[Scheduling]:
-    found, unread = [task.scheduling], [task.program]
-    while unread:
-        if isinstance(steps := unread.pop(), tuple):
-            found += [step.scheduling for step in steps if isinstance(step, SetScheduling)]
-            unread += [step.body for step in steps if isinstance(step, Loop)]
-    return found
+    later = [step.scheduling for step in outline(task.program) if isinstance(step, SetScheduling)]
+    return [task.scheduling, *later]
 
 
 def _whole(low: int, high: int) -> Callable[[str], int]:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from pykern.base.units import FOREVER, MAX_CPUS, SECOND, format_time
 from pykern.workload import limits
-from pykern.workload.flow import all_steps, fork_storm, has_no_end, never_woken, timeless_loop
+from pykern.workload.flow import all_steps, fork_storm, has_no_end, never_woken, no_end_warning, timeless_loop
 from pykern.workload.names import some_of
 from pykern.workload.program import Lock, Policy, Take
 from pykern.workload.rtapp import values
@@ -139,6 +139,5 @@ def _finished(workload: Workload, context: Context) -> Workload:
         context.warnings.append(f"ignored, since they only matter on real hardware: {keys}")
     if workload.duration is None and has_no_end(workload):
         workload = replace(workload, duration=limits.DEFAULT_DURATION)
-        lasts = format_time(limits.DEFAULT_DURATION)
-        context.warnings.append(f"the workload has no end, so it runs for {lasts} unless --duration is given")
+        context.warnings.append(no_end_warning(limits.DEFAULT_DURATION))
     return replace(workload, warnings=tuple(dict.fromkeys(context.warnings)))

@@ -7,6 +7,7 @@ from itertools import pairwise
 from pykern.base.errors import PykernError
 from pykern.base.units import LONGEST_TIME, format_time
 from pykern.workload import limits
+from pykern.workload.flow import no_end_warning
 from pykern.workload.names import unique_ids
 from pykern.workload.program import Duration, Loop, Run, Step, Timer, TimerMode, typical, walk
 from pykern.workload.workload import TaskSpec, Workload
@@ -39,9 +40,7 @@ def task_set(
     ids = unique_ids([task.name for task in tasks], warnings)
     if duration is None and any(isinstance(task.program[0], Loop) for task in tasks):
         duration = min(max(limits.DEFAULT_DURATION, *map(_time_to_show, tasks)), LONGEST_TIME)
-        warnings.append(
-            f"a task set has no end, so it runs for {format_time(duration)} unless --duration is given"
-        )
+        warnings.append(no_end_warning(duration))
     named = tuple(replace(task, id=task_id) for task, task_id in zip(tasks, ids, strict=True))
     return Workload(named, duration, origin=origin, warnings=tuple(dict.fromkeys(warnings)))
 

@@ -1,0 +1,83 @@
+"""From machine options given as lists to the machines that they span."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import fields, replace
+from itertools import product
+from typing import Any
+
+from pykern.base.errors import PykernError, suggestion
+from pykern.kernel.machine import Machine
+from pykern.kernel.sched.registry import check_scheduler
+from pykern.workload.workload import Workload
+
+MOST_POINTS = 100_000
+_TABLES = ("sysctl", "costs")  # options whose every entry is an axis, such as 'sysctl.rr_interval'
+
+Options = dict[str, Any]
+"""One value for each axis."""
+
+
+def axes_of(options: Mapping[str, Any]) -> dict[str, list[Any]]:
+    """In the order of Machine's fields, however they were given."""
+    known = [option.name for option in fields(Machine)]
+    for name in options.keys() - known:
+        raise PykernError(f"unknown machine option '{name}': {suggestion(name, known)}")
+    axes = {}
+    for name in filter(options.__contains__, known):
+        if name not in _TABLES:
+            axes[name] = _values(name, options[name])
+        elif isinstance(options[name], Mapping):
+            axes |= {f"{name}.{key}": _values(key, values) for key, values in options[name].items()}
+        else:
+            raise PykernError(f"{name} takes a dict, with a value or a list of values for each name")
+    return axes
+
+
+def _values(name: str, given: Any) -> list[Any]:
+    if name == "sched" and isinstance(given, str):
+        given = [word.strip() for word in given.split(",")]
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        return [given]
+    if not (values := [value.item() if hasattr(value, "item") else value for value in given]):  # numpy's too
+        raise PykernError(f"{name} has an empty list of values")
+    return list(dict.fromkeys(values))
+
+
+def grid(axes: Mapping[str, list[Any]], inputs: int) -> list[Options]:
+    if (size := inputs * math.prod(map(len, axes.values()))) > MOST_POINTS:
+        raise PykernError(f"the grid has {size:,} points, and the limit is {MOST_POINTS:,}")
+    return [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
+
+
+def machine_at(base: Machine, options: Options) -> Machine:
+    changes: dict[str, Any] = {table: dict(getattr(base, table)) for table in _TABLES}
+    for axis, value in options.items():
+        name, _, key = axis.partition(".")
+        changes[name] = changes[name] | {key: value} if key else value
+    return replace(base, **changes)
+
+
+def check_grid(base: Machine, points: list[Options]) -> None:
+    """Refuse a value that makes sense nowhere in the grid. A bad mix of good values only fails its point."""
+    machines = [machine_at(base, options) for options in points]
+    for sched in dict.fromkeys(machine.sched for machine in machines if machine.sched is not None):
+        check_scheduler(sched)
+    errors: dict[tuple[str, Any], PykernError] = {}
+    good: set[tuple[str, Any]] = set()
+    for options, machine in zip(points, machines, strict=True):
+        try:
+            machine.resolve(Workload(()))
+            good.update(options.items())
+        except PykernError as error:
+            errors = dict.fromkeys(options.items(), error) | errors
+    for value, first_error in errors.items():
+        if value not in good:
+            raise first_error
+
+
+def spelled(value: Any) -> str:
+    """An option's value as the command line takes it."""
+    if isinstance(value, bool):
+        return "on" if value else "off"
+    return value.__name__ if isinstance(value, type) else str(value)

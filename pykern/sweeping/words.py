@@ -1,0 +1,99 @@
+"""What the screen and the HTML page of a sweep both say."""
+
+from collections import Counter, defaultdict
+
+from pykern.analysis.figures import FIGURES, named_figure
+from pykern.report.text import counted, file_name, listed
+from pykern.sweeping.grid import spelled
+from pykern.sweeping.plan import SHOWN_FIGURES
+from pykern.sweeping.ranking import Mean, Point, Ranking, short_name
+
+_NAMED = 3
+_MACHINE = ("sched", "cpus", "hz", "nohz", "highres", "preempt")
+_TITLES = {"miss_rate": "missed", "cpu_share": "CPU"}
+
+
+def headline(sweep: Ranking) -> str:
+    inputs = file_name(sweep.inputs[0]) if len(sweep.inputs) == 1 else counted(len(sweep.inputs), "input")
+    return f"{inputs} on {counted(sweep.planned // len(sweep.inputs), 'machine')}, by {subject(sweep)}"
+
+
+def subject(sweep: Ranking) -> str:
+    whose = (
+        "" if sweep.figure.whole_machine else " of all tasks" if sweep.task == "*" else f" of {sweep.task}"
+    )
+    return sweep.figure.title + whose
+
+
+def verdict(sweep: Ranking) -> str:
+    """Over several seeds, or task sets of one utilisation, it goes by each machine's mean."""
+    means = sweep.means
+    if not means:
+        return f"No point has a figure for the {subject(sweep)}: choose another with --by or --task."
+    by_load = defaultdict[float | str, list[Mean]](list)
+    for mean in sorted(means, key=lambda it: it.value, reverse=sweep.figure.higher_is_better):
+        by_load[mean.load].append(mean)
+    show, values = sweep.figure.unit.format, sorted(mean.value for mean in means)
+    machines = {mean.machine for mean in means}
+    if values[0] == values[-1]:
+        return f"The {subject(sweep)} is {show(values[0])}{' on every machine' * (len(machines) > 1)}."
+    if len(machines) == 1:
+        return f"The {subject(sweep)} goes from {show(values[0])} to {show(values[-1])}."
+    winners = Counter(it.machine for own in by_load.values() for it in own if it.value == own[0].value)
+    if len(by_load) > 1:
+        loads = counted(len(by_load), "input" if isinstance(means[0].load, str) else "utilisation")
+        wins = [f"{machine} at {count}" for machine, count in winners.most_common()]
+        return f"Best, alone or in a tie, out of {loads}: {_a_few(wins)}."
+    best, *_, worst = by_load[means[0].load]
+    average = f" as a mean of {best.points} runs" * (best.points > 1)
+    return (
+        f"Best: {_a_few(list(winners))}, at {show(best.value)}{average}; the worst has {show(worst.value)}."
+    )
+
+
+def _a_few(names: list[str]) -> str:
+    return listed(names[:_NAMED] + [f"{len(names) - _NAMED:,} more"] * (len(names) > _NAMED))
+
+
+def figure_columns(sweep: Ranking) -> dict[str, str]:
+    """Titles by figure: the one that ranks, then others that keep it in proportion."""
+    others = [name for name in SHOWN_FIGURES if FIGURES[name] is not sweep.figure]
+    known = [name for name in others if any(point.figures.get(name) is not None for point in sweep.points)]
+    return {name: _TITLES.get(name, name) for name in (sweep.by, *known)}
+
+
+def figure_text(sweep: Ranking, point: Point, name: str) -> str:
+    if point.error:
+        return "failed" if name == sweep.by else ""
+    return named_figure(name).unit.format(point.figures[name])
+
+
+def load_table(
+    means: list[Mean],
+) -> tuple[list[float | str], list[str], dict[tuple[float | str, str], float]]:
+    """Loads, machines, and the mean at each pair of them."""
+    loads = list(dict.fromkeys(mean.load for mean in means))
+    machines = list(dict.fromkeys(mean.machine for mean in means))
+    return loads, machines, {(mean.load, mean.machine): mean.value for mean in means}
+
+
+def notes(sweep: Ranking) -> list[tuple[str, str]]:
+    """Each with a label: the machine that all points share, and the points that failed."""
+    machines = [point.result["machine"] for point in sweep.points if point.result]
+    same = [name for name in _MACHINE if len({machine[name] for machine in machines}) == 1]
+    settled = {name: f"{name}={spelled(machines[0][name])}" for name in same if name not in sweep.axes}
+    assumed = [text for name, text in settled.items() if name in machines[0]["assumed"]]
+    shared = [text for text in settled.values() if text not in assumed]
+    given = sweep.points[0].options if sweep.points else {}
+    shared += [f"{short_name(it)}={spelled(given[it])}" for it in given if it not in (*sweep.axes, *_MACHINE)]
+    machine = "; ".join(filter(None, [", ".join(shared), assumed and f"assumed: {', '.join(assumed)}"]))
+    lines = [("Machine", machine)] if machine else []
+    failures = defaultdict[str, list[str]](list)
+    for point in sweep.failed:
+        where = f"{file_name(point.input)} on " * (len(sweep.inputs) > 1)
+        failures[point.error or ""].append(where + sweep.label(point))
+    for error, labels in failures.items():
+        lines.append(("Failed", f"{_a_few(labels)}: {error}"))
+    if sweep.interrupted:
+        lines.append(("Stopped", f"after {len(sweep.points):,} of {counted(sweep.planned, 'point')}"))
+    return lines

@@ -1,0 +1,162 @@
+"""Save a workload as JSON that people can edit, and that reads back to the same replay."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import asdict, dataclass
+from itertools import groupby
+from typing import TextIO
+
+from pykern.base.errors import PykernError
+from pykern.base.units import SECOND
+from pykern.trace.limits import WORKLOAD_BYTES
+from pykern.workload import limits
+from pykern.workload.names import unique_ids
+from pykern.workload.program import Loop, Rename, Scheduling, Step, outline
+from pykern.workload.rtapp import spelling
+from pykern.workload.rtapp.reader import VERSION, VERSION_KEY
+from pykern.workload.rtapp.spelling import Pair, inline, literal, time
+from pykern.workload.workload import Arrival, Interrupt, LockProtocol, TaskSpec, Workload
+
+_INDENT = "  "
+_WAITS = ("sleep", "device_sleep", "timer", "sem_wait", "suspend", "wait", "sync", "barrier")
+_EVENTS_ON_A_LINE = 4
+
+
+@dataclass(frozen=True)
+class _Block:
+    """An object or an array that takes several lines."""
+
+    key: str
+    lines: "Iterable[str | _Block]"
+    brackets: str = "{}"
+
+
+def write_workload(workload: Workload, file: TextIO) -> None:
+    size = values = 0
+    for text in _text(_sections(workload), "{}", ""):
+        size, values = size + len(text.encode(errors="replace")), values + text.count('": ') + 1
+        if size >= WORKLOAD_BYTES or values > limits.VALUES:
+            raise PykernError(
+                f"{workload.origin}: too long to save: the file would pass {limits.VALUES:,} values or "
+                f"{WORKLOAD_BYTES >> 20} MB, and could not be read back; convert a shorter trace"
+            )
+        file.write(text)
+    file.write("\n")
+
+
+def _text(lines: Iterable[str | _Block], brackets: str, indent: str) -> Iterator[str]:
+    before, inside = brackets[0], indent + _INDENT
+    for line in lines:
+        if isinstance(line, str):
+            yield f"{before}\n{inside}{line}"
+        else:
+            yield f"{before}\n{inside}{literal(line.key)}: "
+            yield from _text(line.lines, line.brackets, inside)
+        before = ","
+    yield f"\n{indent}{brackets[1]}" if before == "," else brackets
+
+
+def _line(*pairs: Pair) -> str:
+    return ", ".join(f"{literal(key)}: {value}" for key, value in pairs)
+
+
+def _sections(workload: Workload) -> Iterator[str | _Block]:
+    yield _line((VERSION_KEY, str(VERSION)))
+    options = [("duration", time(workload.duration, SECOND) if workload.duration else "-1")]
+    if workload.default_protocol is not LockProtocol.NONE:
+        options.append(("lock_protocol", literal(workload.default_protocol)))
+    yield _line(("global", inline(options)))
+    if hints := [(key, value) for key, value in asdict(workload.hints).items() if value is not None]:
+        spelled = [(key, time(value, SECOND) if key == "uptime" else literal(value)) for key, value in hints]
+        yield _line(("machine", inline(spelled)))
+    if workload.warnings:
+        yield _Block("warnings", map(literal, workload.warnings), "[]")
+    if workload.protocols or workload.semaphores:
+        yield _Block("resources", _resources(workload))
+    yield _Block("tasks", (_Block(task.id, _task(task)) for task in workload.tasks))
+    if sources := workload.interrupts:
+        keys = unique_ids([source.name for source in sources], [])
+        yield _Block(
+            "interrupts", (_Block(key, _interrupt(key, it)) for key, it in zip(keys, sources, strict=True))
+        )
+
+
+def _resources(workload: Workload) -> Iterator[str]:
+    for name, protocol in workload.protocols.items():
+        yield _line((name, inline([("type", '"mutex"'), ("protocol", literal(protocol))])))
+    for name, count in workload.semaphores.items():
+        yield _line((name, inline([("type", '"semaphore"'), ("count", str(count))])))
+
+
+def _task(task: TaskSpec) -> Iterator[str | _Block]:
+    renames = any(isinstance(step, Rename) for step in outline(task.program))
+    first_name = task.name if task.first_name is None else task.first_name
+    recorded = {
+        "name": literal(task.name) if renames or task.name != task.id else None,
+        "pid": str(task.pid) if task.pid else None,
+        "first_name": literal(first_name) if first_name != task.name else None,
+        "first_cpu": None if task.first_cpu is None else str(task.first_cpu),
+        "timer_slack": None if task.slack is None else time(task.slack),
+        "recorded_work": None if task.recorded_work is None else time(task.recorded_work),
+    }
+    settings = {
+        **dict(spelling.scheduling(task.scheduling) if task.scheduling != Scheduling() else []),
+        "cpus": spelling.cpus(task.cpus) if task.cpus else None,
+        "instance": "0" if task.delay is None else None,
+        "delay": time(task.delay) if task.delay else None,
+        "deadline": time(task.deadline) if task.deadline else None,
+        "firm": "true" if task.firm else None,
+        "weight": str(task.weight) if task.weight != 1 else None,
+    }
+    for group in (recorded, settings):
+        if pairs := [(key, value) for key, value in group.items() if value is not None]:
+            yield _line(*pairs)
+    only = task.program[0] if len(task.program) == 1 else None
+    yield from _loop(only if isinstance(only, Loop) else Loop(task.program, 1))
+
+
+def _loop(loop: Loop) -> Iterator[str | _Block]:
+    yield _line(("loop", str(-1 if loop.count is None else loop.count)))
+    if any(isinstance(step, Loop) for step in outline(loop.body)):
+        yield _Block("phases", (_Block(f"phase{n}", _loop(it)) for n, it in enumerate(_phases(loop.body))))
+    else:
+        yield from _bursts(loop.body)
+
+
+def _phases(program: Sequence[Step]) -> Iterator[Loop]:
+    for are_loops, group in groupby(program, lambda step: isinstance(step, Loop)):
+        if are_loops:
+            yield from (step for step in group if isinstance(step, Loop))
+        else:
+            yield Loop(tuple(group), 1)
+
+
+def _bursts(program: Sequence[Step]) -> Iterator[str]:
+    """A line for each stretch of work and the wait that ends it."""
+    burst = []
+    for pair in spelling.events(program):
+        burst.append(pair)
+        if pair[0].startswith(_WAITS) or len(burst) == _EVENTS_ON_A_LINE:
+            yield inline(burst)[1:-1]
+            burst.clear()
+    if burst:
+        yield inline(burst)[1:-1]
+
+
+def _interrupt(key: str, source: Interrupt) -> Iterator[str | _Block]:
+    if key != source.name:
+        yield _line(("name", literal(source.name)))
+    if source.interval is None:
+        yield _Block("arrivals", map(_arrival, source.arrivals), "[]")
+        return
+    pairs = [("interval", spelling.duration(source.interval)), ("handler", spelling.duration(source.handler))]
+    pairs += [("cpus", spelling.cpus(source.cpus))] * bool(source.cpus)
+    pairs += [("delay", time(source.delay))] * bool(source.delay)
+    pairs += [("burst", str(source.burst))] * (source.burst != 1)
+    pairs += [("spacing", spelling.duration(source.spacing))] * bool(source.spacing)
+    yield _line(*pairs)
+    yield from _bursts(source.actions)
+
+
+def _arrival(arrival: Arrival) -> str:
+    pairs = [("time", time(arrival.time)), ("cpu", str(arrival.cpu)), ("handler", time(arrival.handler))]
+    return inline([*pairs, *spelling.events(arrival.actions)])
