@@ -13,7 +13,7 @@ from pykern.base.errors import PykernError
 from pykern.base.output import StrPath, write_whole
 from pykern.inputs import Input, Stages, as_workload, load
 from pykern.kernel.machine import Machine
-from pykern.results import _Shown
+from pykern.results import Shown
 from pykern.sweeping import export, words
 from pykern.sweeping.cluster import connected, run_on_cluster
 from pykern.sweeping.grid import Options, axes_of, check_grid, grid, machine_at
@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 MOST_JOBS = 256
 
 
-class Sweep(Ranking, _Shown):
+class Sweep(Ranking, Shown):
     """The points of a grid: `points` in its order, `ranked` with the best first, and `failed`."""
 
     @property

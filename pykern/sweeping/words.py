@@ -86,8 +86,8 @@ def notes(sweep: Ranking) -> list[tuple[str, str]]:
     shared = [text for text in settled.values() if text not in assumed]
     given = sweep.points[0].options if sweep.points else {}
     shared += [f"{short_name(it)}={spelled(given[it])}" for it in given if it not in (*sweep.axes, *_MACHINE)]
-    machine = "; ".join(filter(None, [", ".join(shared), assumed and f"assumed: {', '.join(assumed)}"]))
-    lines = [("Machine", machine)] if machine else []
+    groups = [", ".join(shared)] * bool(shared) + [f"assumed: {', '.join(assumed)}"] * bool(assumed)
+    lines = [("Machine", "; ".join(groups))] if groups else []
     failures = defaultdict[str, list[str]](list)
     for point in sweep.failed:
         where = f"{file_name(point.input)} on " * (len(sweep.inputs) > 1)
