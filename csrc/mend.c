@@ -41,7 +41,8 @@ static int32_t identify(struct mender *m, int32_t label, const struct event *e)
     if (!m->labels[label].pid)
         return SCAN_IDLE;
     int32_t root = m->labels[label].root, task = m->labels[root].task;
-    bool alive = e->kind == EVENT_SWITCH || (label != root && e->kind != EVENT_RUNTIME && e->kind != EVENT_MIGRATE);
+    bool alive = e->kind == EVENT_SWITCH ||
+                 (label != root && e->kind != EVENT_RUNTIME && e->kind != EVENT_MIGRATE);
     if (task < 0 || (alive && m->tasks[task].dead)) /* the pid is new, or in use again */
         return new_task(m, label);
     struct mended_task *t = &m->tasks[task];
@@ -49,7 +50,7 @@ static int32_t identify(struct mender *m, int32_t label, const struct event *e)
         if (t->name == root)
             t->first_name = label;
         else
-            emit(m, (struct event){e->time, label, task, SCAN_IDLE, e->cpu, .kind = EVENT_RENAME, .context = e->context});
+            emit(m, (struct event){e->time, label, task, SCAN_IDLE, e->cpu, 0, EVENT_RENAME, .context = e->context});
         t->name = label;
     }
     return task;
@@ -61,7 +62,8 @@ static void seat(struct mender *m, int cpu, int32_t task, int64_t now)
 
     if (c->task >= 0)
         m->tasks[c->task].cpu = NONE;
-    *c = (struct mended_cpu){c->number, c->late, .known = true, .task = task, .seen = now};
+    *c = (struct mended_cpu){c->number, c->late, .known = true, .task = task, .seen = now,
+                             .idled = c->idled};
     if (task >= 0) {
         struct mended_task *t = &m->tasks[task];
         t->cpu = cpu;
@@ -130,23 +132,24 @@ static void leave(struct mender *m, struct event e)
     t->waking = NONE;
 }
 
-static void on_switch(struct mender *m, struct event e);
-
-/* CPUs' clocks differ a little: a task's switch out may be stamped just after its switch in elsewhere. */
-static void hasten_switch_out(struct mender *m, int32_t task, int64_t now)
+/* The waiting task went to a CPU that was not traced, so nobody knows when its wait ended. */
+static void lose_sight(struct mender *m, struct mended_task *t)
 {
-    for (struct event *e = m->next; e < m->end && e - m->next < SKEW_EVENTS && e->time - now < SKEW_NS; e++) {
-        if (e->kind != EVENT_SWITCH || e->cpu != m->tasks[task].cpu)
-            continue;
-        if (e->task < 0 || m->labels[m->labels[e->task].root].task == task) {
-            struct event out = *e;
-            m->skews += e->time > now;
-            e->kind = STRUCK_OUT;
-            out.time = now;
-            on_switch(m, out);
-        }
-        return;
-    }
+    if (t->woken != NONE)
+        m->log.events[t->woken].kind = STRUCK_OUT;
+    if (t->parted != NONE && m->log.events[t->parted].arg == RUNNABLE)
+        m->log.events[t->parted].arg = SLEEPING;
+}
+
+/* No CPU goes idle while a task waits for it: that task was taken elsewhere. */
+static void check_wait(struct mender *m, const struct event *in)
+{
+    struct mended_task *t = &m->tasks[in->other];
+    int64_t last = t->woken > t->parted ? t->woken : t->parted;
+
+    if (last != NONE && m->log.events[last].time <= m->cpus[in->cpu].idled &&
+        in->time - m->log.events[last].time > SKEW_NS)
+        lose_sight(m, t);
 }
 
 static void on_switch(struct mender *m, struct event e)
@@ -167,14 +170,36 @@ static void on_switch(struct mender *m, struct event e)
     }
     seat(m, e.cpu, e.task, e.time);
     seat(m, e.cpu, SCAN_IDLE, e.time);
-    if (e.other >= 0 && m->tasks[e.other].cpu != NONE)
-        hasten_switch_out(m, e.other, e.time);
     evict(m, e.other, e.time);
     leave(m, e);
+    if (e.other < 0)
+        c->idled = e.time;
+    else if (m->partial)
+        check_wait(m, &e);
     seat(m, e.cpu, e.other, e.time);
     if (e.other >= 0) {
         m->tasks[e.other].prio = e.other_prio;
         m->tasks[e.other].waking = NONE;
+    }
+}
+
+/* CPUs' clocks differ a little, so a task's switch out may be stamped just after this switch in. */
+static void hasten_switch_out(struct mender *m, const struct event *in)
+{
+    int32_t root = m->labels[in->other].root, task = m->labels[root].task;
+
+    if (task < 0 || m->tasks[task].cpu == NONE || m->tasks[task].cpu == in->cpu)
+        return;
+    for (struct event *e = m->next; e < m->end && e - m->next < SKEW_EVENTS && e->time - in->time < SKEW_NS; e++) {
+        if (e->kind != EVENT_SWITCH || e->cpu != m->tasks[task].cpu)
+            continue;
+        if (e->task < 0 || m->labels[e->task].root == root) {
+            m->skews += e->time > in->time;
+            e->time = in->time;
+            on_switch(m, *e);
+            e->kind = STRUCK_OUT;
+        }
+        return;
     }
 }
 
@@ -187,6 +212,8 @@ static void on_wakeup(struct mender *m, struct event e)
     m->foreign_wakeups += foreign && (waking || t->waking == NONE);
     e.arg = m->cpus[foreign ? e.cpu : e.arg].number;
     e.kind = foreign ? STRUCK_OUT : waking ? EVENT_WAKEUP : e.kind;
+    if (m->partial && t->cpu == NONE) /* if it was waiting, it has since run and slept unseen */
+        lose_sight(m, t);
     if ((t->woken = emit(m, e)) == NONE)
         return;
     if (t->waking != NONE && (!waking || t->guessed)) {
@@ -205,14 +232,12 @@ static void on_migrate(struct mender *m, struct event e)
 
     e.value = m->cpus[e.value].number;
     e.arg = m->cpus[e.arg].number;
-    if (e.arg < 0) { /* it goes out of sight, so its wait here has no end */
-        if (t->woken != NONE)
-            m->log.events[t->woken].kind = STRUCK_OUT;
-        if (t->parted != NONE && m->log.events[t->parted].arg == RUNNABLE)
-            m->log.events[t->parted].arg = SLEEPING;
+    if (e.arg < 0 || e.value < 0)
+        lose_sight(m, t);
+    if (e.arg < 0)
         return;
-    }
-    if (t->waking != NONE) { /* sched_waking names the task's last CPU, not its next */
+    if (t->waking != NONE && e.time - m->log.events[t->waking].time < SKEW_NS) {
+        /* sched_waking names the task's last CPU, not its next */
         m->log.events[t->waking].arg = e.arg;
         m->log.events[t->waking].kind = EVENT_WAKEUP;
     }
@@ -240,6 +265,7 @@ static void on_event(struct mender *m, struct event e)
     case STRUCK_OUT:
         return;
     case EVENT_SWITCH:
+        hasten_switch_out(m, &e);
         return on_switch(m, e);
     case EVENT_GAP:
         return gap(m, e.cpu, identify(m, e.task, &e), e.time);

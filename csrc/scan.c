@@ -34,7 +34,8 @@ static const struct form {
     FORM("softirq_entry", EVENT_SOFTIRQ_ENTRY, SOFTIRQS),
     FORM("softirq_exit", EVENT_SOFTIRQ_EXIT, SOFTIRQS),
     FORM("hrtimer_start", EVENT_HRTIMER_START, "hrtimer=%w function=%f expires=%o softexpires=%v"),
-    FORM("hrtimer_expire_entry", EVENT_HRTIMER_ENTRY, "hrtimer=%w function=%f now=%v", "hrtimer=%w now=%v function=%f"),
+    FORM("hrtimer_expire_entry", EVENT_HRTIMER_ENTRY, "hrtimer=%w function=%f now=%v",
+         "hrtimer=%w now=%v function=%f"),
     FORM("hrtimer_expire_exit", EVENT_HRTIMER_EXIT, "hrtimer="),
     FORM("irq_handler_entry", EVENT_IRQ_ENTRY, "irq=%o name=%n$", "irq=%o handler=%n$", "irq=%o"),
     FORM("irq_handler_exit", EVENT_IRQ_EXIT, "irq=%o"),
@@ -47,11 +48,11 @@ static const struct form {
     FORM("sched_process_fork", EVENT_FORK, "comm=%n pid=%p child_comm=%N child_pid=%P$",
          "parent_comm=%n parent_pid=%p child_comm=%N child_pid=%P$", "parent %n:%p child %N:%P$"),
     FORM("task_newtask", EVENT_FORK, "pid=%P comm=%N clone_flags="),
-    FORM("sched_process_exit", EVENT_EXIT, "comm=%n pid=%p prio=%r$", "comm=%n pid=%p prio=%r group_dead=", "task %n:%p [%r]$"),
+    FORM("sched_process_exit", EVENT_EXIT, "comm=%n pid=%p prio=%r$", "comm=%n pid=%p prio=%r group_dead=",
+         "task %n:%p [%r]$"),
     FORM("task_rename", EVENT_RENAME, "pid=%p oldcomm=%N newcomm=%n oom_score_adj="),
     FORM("sched_pi_setprio", EVENT_PI_SETPRIO, "comm=%n pid=%p oldprio=%R newprio=%r"),
     FORM("PERF_RECORD_LOST", EVENT_GAP, "lost %v"),
-    FORM("pykern_gap", EVENT_GAP, ""), /* what the writer puts after a LOST line, to give it a time */
 };
 
 static bool starts_with(struct span text, const char *prefix)
@@ -73,7 +74,7 @@ static int timer_use(struct span function)
         return TIMER_TICK;
     if (STARTS_WITH(function, "hrtimer_wakeup", "process_timeout"))
         return TIMER_SLEEP;
-    if (STARTS_WITH(function, "sched_rt_period", "sched_cfs_", "hrtick", "dl_task_timer", "dl_server", "inactive_task"))
+    if (STARTS_WITH(function, "sched_rt_period", "sched_cfs_", "hrtick", "dl_task_", "dl_server", "inactive_task"))
         return TIMER_SCHEDULER;
     return TIMER_OTHER;
 }
@@ -110,10 +111,15 @@ static int32_t task_label(struct scanner *s, int64_t pid, struct span name)
 /* The left column's name comes from a cache that may be stale, so it is only a hint. */
 static int32_t current_label(struct scanner *s, const struct columns *c)
 {
-    int32_t root = task_label(s, c->pid, (struct span){c->name.at, c->name.at});
+    struct span name = c->name;
+    int32_t root = task_label(s, c->pid, (struct span){name.at, name.at});
 
-    if (root >= 0 && s->labels[root].hint < 0 && !starts_with(c->name, "<")) {
-        int32_t hint = intern(s, NO_PID, c->name);
+    if (root < 0 || !c->pid || s->labels[root].hint >= 0)
+        return root;
+    while (starts_with(name, " "))
+        name.at++;
+    if (!starts_with(name, "<")) {
+        int32_t hint = intern(s, NO_PID, name);
         s->labels[root].hint = hint;
     }
     return root;
@@ -157,7 +163,8 @@ static bool fill(struct scanner *s, struct event *e, struct fields *f)
     case EVENT_HRTIMER_ENTRY: case EVENT_TIMER_START: case EVENT_TIMER_ENTRY:
         e->arg = timer_use(f->text['f']);
         /* A bare address could be the tick as well as a driver. */
-        return !STARTS_WITH(f->text['f'], "0x", "ffff") && !(e->kind == EVENT_HRTIMER_START && e->arg == TIMER_TICK);
+        return !STARTS_WITH(f->text['f'], "0x", "ffff") &&
+               !(e->kind == EVENT_HRTIMER_START && e->arg == TIMER_TICK);
     }
     return true;
 }
@@ -220,6 +227,10 @@ static void scan_event(struct scanner *s, struct columns *c)
     s->event_lines++;
     if (c->cpu >= 0 && !s->first_seen[c->cpu])
         s->first_seen[c->cpu] = c->time;
+    if (c->cpu >= 0 && s->losing[c->cpu]) { /* the gap ends with the CPU's next line */
+        s->losing[c->cpu] = false;
+        log_append(&s->log, (struct event){c->time, 0, current_label(s, c), .cpu = c->cpu, .kind = EVENT_GAP});
+    }
     if (!form)
         return;
     if (!match_form(form, c->rest, &f)) {
@@ -227,19 +238,14 @@ static void scan_event(struct scanner *s, struct columns *c)
             count(s, &s->damaged);
         return;
     }
-    if (form->kind == EVENT_GAP && **form->patterns)
+    if (form->kind == EVENT_GAP)
         return lose(s, c->cpu, f.number['v']);
     e.task = current_label(s, c);
-    if (c->cpu >= 0 && s->losing[c->cpu]) {
-        s->losing[c->cpu] = false;
-        e.kind = EVENT_GAP;
-        log_append(&s->log, e);
-    }
     e.kind = form->kind;
     e.value = f.number['v'];
     e.prio = to_prio(f.number['r']);
     e.other_prio = to_prio(f.number['R']);
-    if (e.kind != EVENT_GAP && fill(s, &e, &f))
+    if (fill(s, &e, &f))
         log_append(&s->log, e);
 }
 
@@ -254,7 +260,8 @@ static void scan_line(struct scanner *s, struct span line)
         line.end -= 3;
     if (line.at == line.end)
         return;
-    if ((*line.at == '#' && (line.end - line.at == 1 || STARTS_WITH(line, "# ", "##"))) || starts_with(line, "cpus="))
+    if ((*line.at == '#' && (line.end - line.at == 1 || STARTS_WITH(line, "# ", "##"))) ||
+        starts_with(line, "cpus="))
         s->comments++;
     else if (!split_columns(line, &c)) {
         if (match("CPU:%a [LOST %v EVENTS]", line, &f) || match("CPU:%a [%v EVENTS DROPPED]", line, &f))

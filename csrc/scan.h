@@ -52,7 +52,7 @@ struct mended_cpu {
     bool late;      /* in and out: its buffer starts after the trace does */
     bool known, evicted;
     int32_t task;
-    int64_t seen; /* when task was last known to be there */
+    int64_t seen, idled; /* when task was last known to be there; when the CPU last went idle */
 };
 
 struct mender {
@@ -62,6 +62,7 @@ struct mender {
     struct event *next, *end;
     struct mended_task *tasks;
     int32_t task_count;
+    bool partial; /* in: the machine has CPUs that were not traced */
     int64_t start, breaks, skews, foreign_wakeups;
     struct mended_cpu cpus[SCAN_MAX_CPUS];
 };

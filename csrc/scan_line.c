@@ -1,9 +1,10 @@
 /* The syntax of one line. Task names can hold any character, so nothing is split at a separator. */
 #include "scan_line.h"
 
+#include <ctype.h>
 #include <string.h>
 
-enum { NAME_COLUMN = 16, IN_TASK = 1, IN_SOFTIRQ, IN_HARDIRQ };
+enum { NAME_COLUMN = 16, MAX_DIGITS = 18, IN_TASK = 1, IN_SOFTIRQ, IN_HARDIRQ };
 
 /* The columns are read from the time stamp leftwards: each take_ shortens `left` at its end. */
 static bool take_char(struct span *left, char c)
@@ -16,17 +17,23 @@ static bool take_char(struct span *left, char c)
 
 static void take_blanks(struct span *left)
 {
-    while (take_char(left, ' ') || take_char(left, '\t'))
-        ;
+    const char *end = left->end;
+
+    while (end > left->at && (end[-1] == ' ' || end[-1] == '\t'))
+        end--;
+    left->end = end;
 }
 
 static int take_digits(struct span *left, int64_t *number)
 {
-    int digits = 0;
+    const char *at = left->end, *first = at - left->at > MAX_DIGITS ? at - MAX_DIGITS : left->at;
+    int64_t sum = 0;
 
-    *number = 0;
-    for (int64_t unit = 1; digits < 18 && left->end > left->at && is_digit(left->end[-1]); unit *= 10, digits++)
-        *number += unit * (*--left->end - '0');
+    for (int64_t unit = 1; at > first && is_digit(at[-1]); unit *= 10)
+        sum += unit * (*--at - '0');
+    int digits = left->end - at;
+    left->end = at;
+    *number = sum;
     return digits;
 }
 
@@ -104,8 +111,6 @@ static bool take_task(struct span *left, struct columns *c)
         return false;
     }
     take_blanks(left);
-    while (left->at < left->end && *left->at == ' ')
-        left->at++;
     c->name = *left;
     return true;
 }
@@ -145,8 +150,10 @@ static const char *read_number(const char *at, const char *end, int64_t *number)
     const char *first = at += negative + 2 * hex;
     uint64_t sum = 0;
 
-    for (; at < end && (is_digit(*at) || (hex && (*at | 32) >= 'a' && (*at | 32) <= 'f')); at++)
-        sum = sum * (hex ? 16 : 10) + (is_digit(*at) ? *at - '0' : (*at | 32) - 'a' + 10);
+    for (; !hex && at < end && is_digit(*at); at++)
+        sum = sum * 10 + (*at - '0');
+    for (; hex && at < end && isxdigit((uint8_t)*at); at++)
+        sum = sum * 16 + (is_digit(*at) ? *at - '0' : (*at | 32) - 'a' + 10);
     *number = (int64_t)(negative ? -sum : sum);
     return at > first ? at : NULL;
 }
@@ -159,8 +166,10 @@ bool match(const char *pattern, struct span text, struct fields *f)
     const char *at = text.at, *end = text.end;
 
     for (; *pattern; pattern++) {
-        if (*pattern == '$')
-            return at == end;
+        for (; *pattern > '%' && at < end && *at == *pattern; pattern++) /* most of a pattern is plain */
+            at++;
+        if (!*pattern || *pattern == '$')
+            return !*pattern || at == end;
         if (*pattern != '%') {
             if (at == end || *at++ != *pattern)
                 return false;

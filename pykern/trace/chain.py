@@ -1,10 +1,8 @@
 """Give CPUs to events that name none, by following each chain of switches from pid to pid."""
 
-import numpy as np
-
 from pykern._native import lib
 from pykern.trace import limits
-from pykern.trace.events import Events, Kind
+from pykern.trace.events import Events, Kind, is_kind
 from pykern.trace.scan import Scanner
 
 _WAKEUPS = (Kind.WAKEUP, Kind.WAKEUP_NEW, lib.EVENT_WAKING)
@@ -13,29 +11,42 @@ _NOWHERE = -1
 
 
 class _Chains:
-    """A chain is a CPU. Idle tasks all have pid 0, but since Linux 3.2 each has its own name."""
+    """A chain is a CPU. Idle tasks all have pid 0, but in later kernels each has its own name."""
 
     def __init__(self, scanner: Scanner, most: int) -> None:
-        self.pids = [scanner.pid(label) for label in range(scanner.state.label_count)] + [-1, -1]
+        labels = range(scanner.state.label_count)
+        self.pids = [scanner.pid(label) for label in labels] + [-1, -1]  # the last for SCAN_UNKNOWN
         self.most = most
         self.count = 0
         self.last_cpu: dict[int, int] = {}  # by pid
-        self.idling: dict[int, int] = {}  # the idle task's label, by CPU
+        self.last_switch: dict[int, tuple[int, int]] = {}  # its pids, by CPU
+        self.idling: set[int] = set()
+        self.homes = {it: _NOWHERE for it in labels if not self.pids[it] and "/" in scanner.text(it)}
 
     def switch(self, prev: int, following: int) -> int:
-        if self.pids[prev]:
-            cpu = self.last_cpu.get(self.pids[prev], _NOWHERE)
-        else:
-            cpu = next((cpu for cpu, label in self.idling.items() if label == prev), _NOWHERE)
-        if cpu == _NOWHERE:
+        cpu = max(self.homes.get(prev, _NOWHERE), self.homes.get(following, _NOWHERE))
+        if cpu == _NOWHERE and self.pids[prev]:
+            cpu = self._chain_of(self.pids[prev])
+        elif cpu == _NOWHERE and prev not in self.homes:
+            cpu = min(self.idling, default=_NOWHERE)
+        new_idle = _NOWHERE in (self.homes.get(prev), self.homes.get(following))
+        if cpu == _NOWHERE or (new_idle and cpu in self.homes.values()):
             cpu = self.count % self.most
             self.count += 1
-        self.idling.pop(cpu, None)
         for label in (prev, following):
             self.last_cpu[self.pids[label]] = cpu
-        if not self.pids[following]:
-            self.idling[cpu] = following
+            if label in self.homes:
+                self.homes[label] = cpu
+        self.last_switch[cpu] = self.pids[prev], self.pids[following]
+        (self.idling.discard if self.pids[following] else self.idling.add)(cpu)
         return cpu
+
+    def _chain_of(self, pid: int) -> int:
+        """The chain that ends in this task. If its switch in was lost, one that could have had it."""
+        cpu = self.last_cpu.get(pid, _NOWHERE)
+        if cpu == _NOWHERE or pid in self.last_switch[cpu] or cpu in self.idling:
+            return cpu
+        return min(self.idling, default=_NOWHERE)
 
     def cpu_of(self, label: int) -> int:
         if self.pids[label]:
@@ -54,8 +65,8 @@ def follow_chains(events: Events, scanner: Scanner) -> Events:
             else chains.cpu_of(other if kind in _WAKEUPS else task)
             for kind, task, other in batch[["kind", "task", "other"]].tolist()
         ]
-    wakeups = np.isin(events["kind"], _WAKEUPS)
-    needed = wakeups | np.isin(events["kind"], (Kind.FORK, Kind.EXIT, Kind.RENAME, Kind.PI_SETPRIO))
+    wakeups = is_kind(events, *_WAKEUPS)
+    needed = wakeups | is_kind(events, Kind.FORK, Kind.EXIT, Kind.RENAME, Kind.PI_SETPRIO)
     events["cpu"][needed & (events["cpu"] == _NOWHERE)] = 0
     events["arg"][wakeups] = events["cpu"][wakeups]  # the kernel's CPU numbers are not the chains'
-    return events[(events["cpu"] != _NOWHERE) & (events["kind"] != Kind.MIGRATE)]
+    return events.compress((events["cpu"] != _NOWHERE) & ~is_kind(events, Kind.MIGRATE))

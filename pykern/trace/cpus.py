@@ -6,7 +6,7 @@ import numpy.typing as npt
 from pykern._native import lib
 from pykern.base.units import MS
 from pykern.trace import limits
-from pykern.trace.events import Events, Kind
+from pykern.trace.events import Events, Kind, is_kind
 from pykern.trace.header import Header
 from pykern.trace.words import counted, listed
 
@@ -19,19 +19,21 @@ Times = npt.NDArray[np.int64]
 
 def first_summons(events: Events) -> Times:
     """For each CPU, when a task was first woken onto it; the trace's end if none was."""
-    kinds = events["kind"]
-    wakeups = np.flatnonzero(
-        (kinds == Kind.WAKEUP) | (kinds == Kind.WAKEUP_NEW) | (kinds == lib.EVENT_WAKING)
-    )
+    wakeups = np.flatnonzero(is_kind(events, Kind.WAKEUP, Kind.WAKEUP_NEW, lib.EVENT_WAKING))
     first = np.full(limits.CPUS, events["time"][-1])
     np.minimum.at(first, events["arg"][wakeups], events["time"][wakeups])
     return first
 
 
-def traced_cpus(seen: list[int], summons: Times, end: int, header: Header, warnings: list[str]) -> list[int]:
-    """The CPUs that a replay should assume: those with events, and those that merely idled."""
+def traced_cpus(
+    seen: list[int], summons: Times, end: int, header: Header, warnings: list[str]
+) -> tuple[list[int], bool]:
+    """The CPUs that a replay should assume: those with events, and those that merely idled.
+
+    And whether the machine has others, which were not traced.
+    """
     if header.own and set(seen) <= set(header.own.cpus):
-        return list(header.own.cpus)
+        return list(header.own.cpus), False
     stated = header.cpus
     if stated is not None and not seen[-1] < stated <= limits.CPUS:
         warnings.append(
@@ -47,10 +49,10 @@ def traced_cpus(seen: list[int], summons: Times, end: int, header: Header, warni
             f"only {listed('CPU', seen)} of a larger machine {'was' if len(seen) == 1 else 'were'} traced; "
             "what tasks did on the others is not known"
         )
-        return seen
+        return seen, True
     if silent:
         warnings.append(f"no events on {listed('CPU', silent)}; taken to be idle throughout")
-    return list(machine)
+    return list(machine), False
 
 
 def starts_late(events: Events, cpu: int, first_seen: int, summons: Times, header: Header) -> bool:

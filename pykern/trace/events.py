@@ -102,6 +102,14 @@ class Softirq(IntEnum):
     RCU = 9
 
 
+def is_kind(events: Events, kind: int, *more: int) -> npt.NDArray[np.bool_]:
+    """Which events are of these kinds. Comparing with a Kind itself would widen the whole column first."""
+    found: npt.NDArray[np.bool_] = events["kind"] == int(kind)
+    for another in more:
+        found |= events["kind"] == int(another)
+    return found
+
+
 def take_events(log: Any) -> Events:
     """Move the events out of a C `struct event_log *` into an array that owns them, with no copy."""
     if log.out_of_memory:

@@ -10,7 +10,7 @@ import numpy.typing as npt
 from pykern.trace import limits
 from pykern.trace.trace import Trace
 
-_CPUS = re.compile(rb"^(?:cpus=|# nrcpus online : |# entries-in-buffer.{0,60}#P:)(\d{1,9})\b", re.M)
+_CPUS = re.compile(rb"^(?:cpus=|# nrcpus online : |# .{0,120}#P:)(\d{1,9})\b", re.M)
 _ENTRIES = re.compile(rb"^# entries-in-buffer/entries-written: (\d{1,18})/(\d{1,18})", re.M)
 _LATE_BUFFER = re.compile(rb"^##### CPU \d+ buffer started", re.M)
 _OWN = re.compile(

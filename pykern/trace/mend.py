@@ -7,7 +7,7 @@ import numpy as np
 from pykern._native import ffi, lib
 from pykern.trace import limits
 from pykern.trace.cpus import first_summons, starts_late, traced_cpus
-from pykern.trace.events import EVENT, IDLE, Events, Kind, take_events
+from pykern.trace.events import EVENT, IDLE, Events, Kind, is_kind, take_events
 from pykern.trace.scan import Scanner, check
 from pykern.trace.trace import TaskInfo
 from pykern.trace.words import counted, listed
@@ -40,7 +40,7 @@ class Mender:
     def take_events(self) -> tuple[Events, list[str]]:
         """The mended events, and the strings that they refer to."""
         events = self._seat_lone_tasks(take_events(ffi.addressof(self._state, "log")))
-        named = np.flatnonzero((events["kind"] == Kind.RENAME) | (events["kind"] == Kind.IRQ_ENTRY))
+        named = np.flatnonzero(is_kind(events, Kind.RENAME, Kind.IRQ_ENTRY))
         labels, events["value"][named] = np.unique(events["value"][named], return_inverse=True)
         return events, [self._scanner.text(label) for label in labels.tolist()]
 
@@ -57,7 +57,9 @@ class Mender:
         has_events = np.zeros(limits.CPUS, bool)
         has_events[events["cpu"]] = True
         seen = np.flatnonzero(has_events | (np.array(first_seen) > 0)).tolist()
-        cpus = traced_cpus(seen, summons, int(events["time"][-1]), header, self._warnings)
+        cpus, self._state.partial = traced_cpus(
+            seen, summons, int(events["time"][-1]), header, self._warnings
+        )
         for cpu in self._state.cpus:
             cpu.number = -1
         for number, cpu in enumerate(cpus):
@@ -86,7 +88,8 @@ class Mender:
         state, warn = self._state, self._warnings.append
         if late := [cpu for cpu in self.cpus if state.cpus[cpu].late]:
             warn(
-                f"the buffer starts late on {listed('CPU', late)}; the time before is left out of the figures"
+                f"events start late on {listed('CPU', late)} (its buffer wrapped, or it was offline); "
+                "the time before is left out of the figures"
             )
         if state.breaks:
             warn(

@@ -8,7 +8,7 @@ import numpy as np
 from pykern.base.errors import PykernError
 from pykern.base.units import LONGEST_TIME, Progress
 from pykern.trace.chain import follow_chains
-from pykern.trace.events import IDLE, Events, Kind, Softirq, TimerUse
+from pykern.trace.events import IDLE, Events, Kind, Softirq, TimerUse, is_kind
 from pykern.trace.mend import Mender, sort_by_time
 from pykern.trace.scan import Scanner
 from pykern.trace.sniff import Format
@@ -29,16 +29,16 @@ def read_trace(source: Source, progress: Progress | None = None) -> Trace:
     scanner = Scanner(source.name)
     with closing(_text(source, progress)) as text:
         events = scanner.scan(text)
-    switches = int(np.count_nonzero(events["kind"] == Kind.SWITCH))
+    switches = int(np.count_nonzero(is_kind(events, Kind.SWITCH)))
     if not switches:
         raise PykernError(f"{source.name}: {_why_no_switches(source, scanner)}")
-    warnings = [*source.warnings, *_scan_warnings(scanner)]
+    warnings = [*source.warnings, *_scan_warnings(scanner, source.format)]
     events = _put_in_order(events, scanner, source.format, warnings)
     start, end = _span(events, scanner)
     mender = Mender(scanner, events, start, warnings)
     del events  # the largest thing in memory, and about to have a twin
     events, strings = mender.take_events()
-    if not (events["kind"] == Kind.WAKEUP).any() and not scanner.header.own:
+    if not is_kind(events, Kind.WAKEUP).any() and not scanner.header.own:
         warnings.append("no wake-up events, so latency cannot be known: record sched_wakeup too")
     return Trace(
         events,
@@ -83,9 +83,9 @@ def _text(source: Source, progress: Progress | None) -> Generator[bytes, None, N
 def _why_no_switches(source: Source, scanner: Scanner) -> str:
     state = scanner.state
     if state.damaged.count:
-        return f"no sched_switch event that pykern can read: line {state.damaged.first_line} is in an unknown form"
+        return f"no readable sched_switch (line {state.damaged.first_line} is damaged): {_HOW_TO_RECORD}"
     if state.unitless.count > max(state.event_lines, state.foreign.count) and "sched_" in source.head:
-        return "the time stamps count cycles or events, not seconds: record with trace_clock set to local or mono"
+        return "the time stamps are counts, not seconds: record with trace_clock set to local or mono"
     if state.event_lines or "# tracer:" in source.head or source.format not in (Format.TEXT, Format.HTML):
         return f"the trace has no sched_switch events: {_HOW_TO_RECORD}"
     if source.format is Format.HTML:
@@ -93,8 +93,10 @@ def _why_no_switches(source: Source, scanner: Scanner) -> str:
     return "not a trace or a workload: no line of it is an ftrace, trace-cmd, perf or atrace event"
 
 
-def _scan_warnings(scanner: Scanner) -> Iterator[str]:
+def _scan_warnings(scanner: Scanner, kind: Format) -> Iterator[str]:
     state = scanner.state
+    if kind in (Format.TRACE_DAT, Format.PERF_DATA):
+        state.foreign.count = 0  # the tool's own remarks, which the user never sees
     for tally, what in (
         (state.foreign, "of other text"),
         (state.unitless, "with no time in seconds"),
@@ -138,15 +140,14 @@ def _span(events: Events, scanner: Scanner) -> tuple[int, int]:
 
 
 def _count_ticks(events: Events) -> int:
-    kinds, args = events["kind"], events["arg"]
     return int(
-        np.count_nonzero((kinds == Kind.HRTIMER_ENTRY) & (args == TimerUse.TICK))
-        or np.count_nonzero((kinds == Kind.SOFTIRQ_RAISE) & (args == Softirq.TIMER))
+        np.count_nonzero(is_kind(events, Kind.HRTIMER_ENTRY) & (events["arg"] == TimerUse.TICK.value))
+        or np.count_nonzero(is_kind(events, Kind.SOFTIRQ_RAISE) & (events["arg"] == Softirq.TIMER.value))
     )
 
 
 def _has_bfs_prios(events: Events) -> bool:
-    switches = events["kind"] == Kind.SWITCH
+    switches = is_kind(events, Kind.SWITCH)
     prios = events["other_prio"][switches & (events["other"] == IDLE)]
     if not len(prios):  # a CPU that never idles: on mainline, 102 would be nice -18 for everyone
         prios = np.maximum(events["prio"][switches], events["other_prio"][switches])

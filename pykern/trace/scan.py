@@ -27,8 +27,8 @@ def _with_newlines(chunks: Iterable[bytes]) -> Iterator[bytes]:
     """Old Macs end a line with a bare \\r. The scanner itself sees to \\r\\n."""
     bare = None
     for chunk in chunks:
-        if bare is None and chunk:
-            bare = b"\r" in chunk and b"\n" not in chunk
+        if bare is None and (b"\r" in chunk or b"\n" in chunk):
+            bare = b"\n" not in chunk
         yield chunk.replace(b"\r", b"\n") if bare else chunk
 
 

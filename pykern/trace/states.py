@@ -3,7 +3,7 @@
 import numpy as np
 
 from pykern._native import lib
-from pykern.trace.events import Events, Kind, State
+from pykern.trace.events import Events, Kind, State, is_kind
 
 _UNINTERRUPTIBLE, _NO_LOAD = 2, 1024
 _SINCE_4_14 = {16: State.DEAD, 32: State.DEAD, 64: State.SLEEPING, 128: State.SLEEPING, 256: State.RUNNABLE}
@@ -26,7 +26,7 @@ def _decode(number: int, seen: set[int]) -> State:
 
 def decode_states(events: Events) -> None:
     """Give each scanned switch that has a number its State. The file's other numbers tell the version."""
-    numeric = np.flatnonzero((events["kind"] == Kind.SWITCH) & (events["arg"] == lib.SCAN_UNKNOWN))
+    numeric = np.flatnonzero(is_kind(events, Kind.SWITCH) & (events["arg"] == lib.SCAN_UNKNOWN))
     if not len(numeric):
         return
     numbers = np.clip(events["value"][numeric], 0, 0xFFFF)

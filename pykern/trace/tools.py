@@ -48,8 +48,11 @@ def printed_text(source: Source) -> Generator[bytes, None, None]:
     ):
         assert process.stdout
         try:
+            yield (first := process.stdout.read(1))
             yield from chunks_of(process.stdout)
-            failed = process.wait()
+            failed = (
+                process.wait() or not first
+            )  # given half a header, trace-cmd says nothing and exits with 0
         finally:
             process.kill()
         if failed:

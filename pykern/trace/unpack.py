@@ -84,10 +84,10 @@ class Unpacker:
     def unpack(self, stream: Stream, file: IO[bytes] | None = None, depth: int = 0) -> Stream:
         """The innermost content. `file` holds the same bytes as `stream`, and can seek."""
         head = stream.peek()
-        for kind, magic in _MAGIC.items():
-            if found := magic.match(head):
-                break
-        else:
+        kind, found = next(
+            ((kind, it) for kind, magic in _MAGIC.items() if (it := magic.match(head))), ("", None)
+        )
+        if not found:
             return _as_utf8(stream)
         if depth == limits.ARCHIVE_DEPTH:
             raise PykernError(f"{self._name}: archives are nested more than {depth} deep, the limit")

@@ -1,19 +1,21 @@
 """Write a Trace as the text that mainline Linux 3.7 prints, with sched_waking added for Perfetto."""
 
-import re
-from collections.abc import Iterator
+import struct
+from collections.abc import Callable, Iterator
 from typing import TextIO
 
 import numpy as np
 import numpy.typing as npt
 
-from pykern.base.units import Progress
-from pykern.trace.events import DEADLINE_PRIO, IDLE, Context, Events, Kind, Softirq
+from pykern.base.units import MS, SECOND, US, Progress
+from pykern.trace.events import DEADLINE_PRIO, EVENT, IDLE, Events, Kind, Softirq, is_kind
 from pykern.trace.header import nanosecond_comments, own_comment
 from pykern.trace.names import harmless
 from pykern.trace.trace import Trace
 
-_BATCH = 1 << 15
+_BATCH = 1 << 11
+_MOST_KEPT = 1 << 15
+_DIGITS = np.array([f"{number:03}" for number in range(1000)], object)
 _LEGEND = """\
 #
 #                              _-----=> irqs-off
@@ -24,14 +26,37 @@ _LEGEND = """\
 #           TASK-PID   CPU#  ||||    TIMESTAMP  FUNCTION
 #              | |       |   ||||       |         |
 """
-_FLAGS = {Context.UNKNOWN: "d..3 ", Context.TASK: "d..3 ", Context.SOFTIRQ: "..s1 ", Context.HARDIRQ: "d.h1 "}
+_RECORD = struct.Struct("=8xqiihhBBBB")  # an EVENT, less its time
+_FLAGS = ["d..3 ", "d..3 ", "..s1 ", "d.h1 "]  # by Context
 _STATES = ["R", "S", "D", "x"]
-_PRIOS = [-1 if prio == DEADLINE_PRIO else prio for prio in range(256)]
-_HRTIMER_FUNCTIONS = ["driver_timer", "hrtimer_wakeup", "tick_sched_timer", "sched_rt_period_timer"]
-_TIMER_FUNCTIONS = ["driver_timer", "process_timeout", "tick_sched_timer", "sched_rt_period_timer"]
+_PRIOS = [str(-1 if prio == DEADLINE_PRIO else prio) for prio in range(256)]
 _VECTORS = [f"vec={vector.value} [action={vector.name}]" for vector in Softirq]
-# Plain integers, because looking up an enum's member costs as much as formatting a line.
-_SWITCH, _WAKEUP, _GAP = int(Kind.SWITCH), int(Kind.WAKEUP), int(Kind.GAP)
+_HRTIMERS = [  # by TimerUse
+    f"hrtimer=0 function={name}"
+    for name in ("driver_timer", "hrtimer_wakeup", "tick_sched_timer", "sched_rt_period_timer")
+]
+_TIMERS = [it.replace("hrtimer=", "timer=").replace("hrtimer_wakeup", "process_timeout") for it in _HRTIMERS]
+_INTERRUPTS: dict[int, Callable[[int, int, int], str]] = {  # from other, arg and value
+    Kind.IRQ_EXIT: lambda irq, _, __: f"irq_handler_exit: irq={irq} ret=handled",
+    Kind.SOFTIRQ_RAISE: lambda _, vector, __: f"softirq_raise: {_VECTORS[vector]}",
+    Kind.SOFTIRQ_ENTRY: lambda _, vector, __: f"softirq_entry: {_VECTORS[vector]}",
+    Kind.SOFTIRQ_EXIT: lambda _, vector, __: f"softirq_exit: {_VECTORS[vector]}",
+    Kind.HRTIMER_START: lambda slack, use, soft: (
+        f"hrtimer_start: {_HRTIMERS[use]} expires={soft + slack} softexpires={soft}"
+    ),
+    Kind.HRTIMER_ENTRY: lambda _, use, now: f"hrtimer_expire_entry: {_HRTIMERS[use]} now={now}",
+    Kind.HRTIMER_EXIT: lambda *_: "hrtimer_expire_exit: hrtimer=0",
+    Kind.TIMER_START: lambda _, use, jiffies: f"timer_start: {_TIMERS[use]} expires=0 [timeout={jiffies}]",
+    Kind.TIMER_ENTRY: lambda _, use, now: f"timer_expire_entry: {_TIMERS[use]} now={now}",
+    Kind.TIMER_EXIT: lambda *_: "timer_expire_exit: timer=0",
+}
+# Kinds whose `task` is not the one on the CPU: that is in `other`, or nowhere in the event.
+_BY_OTHER, _BY_RUNNING = {Kind.WAKEUP_NEW, Kind.PI_SETPRIO}, {Kind.RUNTIME, Kind.MIGRATE, Kind.RENAME}
+_HAS_CLOCK = {Kind.HRTIMER_START, Kind.HRTIMER_ENTRY, Kind.TIMER_ENTRY}  # so they never repeat
+_CHANGES_TASK = {Kind.SWITCH, Kind.GAP}
+# Looking up an enum's member costs as much as formatting a field.
+_SWITCH, _WAKEUP, _IRQ_ENTRY, _GAP = Kind.SWITCH, Kind.WAKEUP, Kind.IRQ_ENTRY, Kind.GAP
+_RUNTIME, _MIGRATE, _RENAME = Kind.RUNTIME, Kind.MIGRATE, Kind.RENAME
 
 
 def write_ftrace(trace: Trace, file: TextIO, progress: Progress | None = None) -> None:
@@ -55,9 +80,17 @@ def _line_counts(events: Events) -> npt.NDArray[np.uint8]:
     counts = np.zeros(len(Kind), np.uint8)
     counts[: Kind.GAP + 1] = 1
     counts[Kind.WAKEUP] = 2
-    lines = counts[events["kind"]]
-    lines[(events["kind"] == Kind.MIGRATE) & (events["value"] == events["arg"])] = 0
+    lines: npt.NDArray[np.uint8] = counts[events["kind"]]
+    lines[is_kind(events, Kind.MIGRATE) & (events["value"] == events["arg"])] = 0
     return lines
+
+
+def _stamps(times: npt.NDArray[np.int64]) -> list[str]:
+    """Seconds with six decimals, spelt out for a whole batch at once."""
+    seconds, which = np.unique(times // SECOND, return_inverse=True)
+    whole = np.array([f"{second:5}." for second in seconds.tolist()], object)[which]
+    stamps: list[str] = (whole + _DIGITS[times // MS % 1000] + _DIGITS[times // US % 1000]).tolist()
+    return stamps
 
 
 class _Printer:
@@ -66,107 +99,98 @@ class _Printer:
     def __init__(self, trace: Trace) -> None:
         self.strings = [harmless(text) for text in trace.strings]
         self.numbers = trace.cpu_numbers or range(trace.cpus)
-        has_flags = trace.emulated or trace.events["context"].any()
-        self.columns = [
-            [f" [{cpu:03}] {flags * bool(has_flags)}" for flags in _FLAGS.values()] for cpu in self.numbers
-        ]
+        flags = _FLAGS if trace.emulated or trace.events["context"].any() else [""]
+        self.columns = [[f" [{cpu:03}] {it}" for it in flags] for cpu in self.numbers]
+        self.idle_names = [f"swapper/{cpu}" for cpu in self.numbers]
         self.running = [IDLE] * trace.cpus
+        self.known: dict[bytes, tuple[str, ...]] = {}
         # Each list ends with the idle task, which is where IDLE, -1, points.
-        self.pids = [task.pid for task in trace.tasks] + [0]
+        self.pids = [str(task.pid) for task in trace.tasks] + ["0"]
         self.names = [harmless(task.first_name) for task in trace.tasks] + ["<idle>"]
-        self.margins = [_margin(name, pid) for name, pid in zip(self.names, self.pids, strict=True)]
+        self.margins = list(map(_margin, self.names, self.pids))
 
     def lines(self, events: Events) -> Iterator[str]:
-        names, pids, margins, numbers = self.names, self.pids, self.margins, self.numbers
-        idle_names = [f"swapper/{cpu}" for cpu in numbers]
-        seconds, microseconds = np.divmod(events["time"] // 1000, 1_000_000)
-        fields = [events[name].tolist() for name in ("kind", "cpu", "context", "task", "other", "arg")]
-        fields += [events[name].tolist() for name in ("value", "prio", "other_prio")]
-        stamps = map("%5d.%06d".__mod__, zip(seconds.tolist(), microseconds.tolist(), strict=True))
-        for stamp, kind, cpu, context, task, other, arg, value, prio, other_prio in zip(
-            stamps, *fields, strict=True
+        """Most events repeat an earlier one but for the time, so their text is kept. This spoils `events`."""
+        stamps, known = _stamps(events["time"]), self.known
+        if len(known) > _MOST_KEPT:
+            known.clear()
+        events["time"] = 0
+        events["value"][is_kind(events, Kind.SWITCH, Kind.WAKEUP)] = 0
+        columns = (events[name].tolist() for name in ("kind", "cpu", "other"))
+        for stamp, event, kind, cpu, other in zip(
+            stamps, events.view(f"V{EVENT.itemsize}").tolist(), *columns, strict=True
         ):
-            middle = self.columns[cpu][context]
-            if kind == _SWITCH:
-                self.running[cpu], names[IDLE] = other, idle_names[cpu]
-                yield (
-                    f"{margins[task]}{middle}{stamp}: sched_switch: prev_comm={names[task]} "
-                    f"prev_pid={pids[task]} prev_prio={_PRIOS[prio]} prev_state={_STATES[arg]} ==> "
-                    f"next_comm={names[other]} next_pid={pids[other]} next_prio={_PRIOS[other_prio]}\n"
-                )
-            elif kind == _WAKEUP:
-                left, payload = f"{margins[other]}{middle}{stamp}", self._woken(task, prio, arg)
-                yield f"{left}: sched_waking: {payload}\n{left}: sched_wakeup: {payload}\n"
-            elif kind == _GAP:
+            if not (parts := known.get(event)):
+                parts = self._around_stamps(*_RECORD.unpack(event))
+                if kind == _RENAME:
+                    known.clear()
+                elif kind not in _BY_RUNNING and kind not in _HAS_CLOCK:
+                    known[event] = parts
+            if kind in _CHANGES_TASK:
                 self.running[cpu] = other
-                yield f"CPU:{numbers[cpu]} [LOST EVENTS]\n{margins[other]}{middle}{stamp}: pykern_gap: \n"
-            else:
-                current, text = self._describe(
-                    kind, cpu, task, other, arg, value, _PRIOS[prio], _PRIOS[other_prio]
-                )
-                yield f"{margins[current]}{middle}{stamp}: {text}\n"
+            yield stamp.join(parts)
+
+    def _around_stamps(
+        self,
+        value: int,
+        task: int,
+        other: int,
+        cpu: int,
+        arg: int,
+        kind: int,
+        context: int,
+        prio: int,
+        other_prio: int,
+    ) -> tuple[str, ...]:
+        """An event's text, split where the time stamps go."""
+        names, pids, margins, columns = self.names, self.pids, self.margins, self.columns[cpu][context]
+        if text := _INTERRUPTS.get(kind):
+            return margins[task] + columns, f": {text(other, arg, value)}\n"
+        if kind == _SWITCH:
+            names[IDLE] = self.idle_names[cpu]
+            return margins[task] + columns, (
+                f": sched_switch: prev_comm={names[task]} prev_pid={pids[task]} prev_prio={_PRIOS[prio]} "
+                f"prev_state={_STATES[arg]} ==> "
+                f"next_comm={names[other]} next_pid={pids[other]} next_prio={_PRIOS[other_prio]}\n"
+            )
+        if kind == _WAKEUP:
+            left, payload = margins[other] + columns, self._woken(task, prio, arg)
+            return left, f": sched_waking: {payload}\n{left}", f": sched_wakeup: {payload}\n"
+        if kind == _IRQ_ENTRY:
+            return margins[task] + columns, f": irq_handler_entry: irq={other} name={self.strings[value]}\n"
+        if kind == _GAP:
+            lost = f"CPU:{self.numbers[cpu]} [LOST EVENTS]\n"
+            return lost + margins[other] + columns, ": tracing_mark_write: gap ends\n"
+        payload = self._task_event(kind, task, other, arg, value, prio, other_prio)
+        current = self.running[cpu] if kind in _BY_RUNNING else other if kind in _BY_OTHER else task
+        return margins[current] + columns, f": {payload}\n"
 
     def _woken(self, task: int, prio: int, target: int) -> str:
         where = f"success=1 target_cpu={self.numbers[target]:03}"
         return f"comm={self.names[task]} pid={self.pids[task]} prio={_PRIOS[prio]} {where}"
 
-    def _describe(
-        self, kind: int, cpu: int, task: int, other: int, arg: int, value: int, prio: int, other_prio: int
-    ) -> tuple[int, str]:
-        """The task for the left column, and the event's name and payload."""
-        if kind >= Kind.IRQ_ENTRY:
-            return task, self._interrupt(kind, other, arg, value)
-        who, running = f"comm={self.names[task]} pid={self.pids[task]}", self.running[cpu]
-        match kind:
-            case Kind.RUNTIME:
-                return (
-                    running,
-                    f"sched_stat_runtime: {who} runtime={other} [ns] vruntime={value % 2**64} [ns]",
-                )
-            case Kind.MIGRATE:
-                route = f"orig_cpu={self.numbers[value]} dest_cpu={self.numbers[arg]}"
-                return running, f"sched_migrate_task: {who} prio={prio} {route}"
-            case Kind.WAKEUP_NEW:
-                return other, f"sched_wakeup_new: {self._woken(task, prio, arg)}"
-            case Kind.FORK:
-                return (
-                    task,
-                    f"sched_process_fork: {who} child_comm={self.names[other]} child_pid={self.pids[other]}",
-                )
-            case Kind.EXIT:
-                return task, f"sched_process_exit: {who} prio={prio}"
-            case Kind.PI_SETPRIO:
-                return other, f"sched_pi_setprio: {who} oldprio={other_prio} newprio={prio}"
-        old, new, pid = self.names[task], self.strings[value], self.pids[task]
-        self.names[task], self.margins[task] = new, _margin(new, pid)
-        return running, f"task_rename: pid={pid} oldcomm={old} newcomm={new} oom_score_adj=0"
-
-    def _interrupt(self, kind: int, other: int, arg: int, value: int) -> str:
-        match kind:
-            case Kind.IRQ_ENTRY:
-                return f"irq_handler_entry: irq={other} name={self.strings[value]}"
-            case Kind.IRQ_EXIT:
-                return f"irq_handler_exit: irq={other} ret=handled"
-            case Kind.SOFTIRQ_RAISE:
-                return f"softirq_raise: {_VECTORS[arg]}"
-            case Kind.SOFTIRQ_ENTRY:
-                return f"softirq_entry: {_VECTORS[arg]}"
-            case Kind.SOFTIRQ_EXIT:
-                return f"softirq_exit: {_VECTORS[arg]}"
-            case Kind.HRTIMER_START:
-                expiry = f"expires={value + other} softexpires={value}"
-                return f"hrtimer_start: hrtimer=0 function={_HRTIMER_FUNCTIONS[arg]} {expiry}"
-            case Kind.HRTIMER_ENTRY:
-                return f"hrtimer_expire_entry: hrtimer=0 function={_HRTIMER_FUNCTIONS[arg]} now={value}"
-            case Kind.HRTIMER_EXIT:
-                return "hrtimer_expire_exit: hrtimer=0"
-            case Kind.TIMER_START:
-                return f"timer_start: timer=0 function={_TIMER_FUNCTIONS[arg]} expires=0 [timeout={value}]"
-            case Kind.TIMER_ENTRY:
-                return f"timer_expire_entry: timer=0 function={_TIMER_FUNCTIONS[arg]} now={value}"
-        return "timer_expire_exit: timer=0"
+    def _task_event(
+        self, kind: int, task: int, other: int, arg: int, value: int, prio: int, old_prio: int
+    ) -> str:
+        name, pid = self.names[task], self.pids[task]
+        who = f"comm={name} pid={pid}"
+        if kind == _RUNTIME:
+            return f"sched_stat_runtime: {who} runtime={other} [ns] vruntime={value % 2**64} [ns]"
+        if kind == _MIGRATE:
+            route = f"orig_cpu={self.numbers[value]} dest_cpu={self.numbers[arg]}"
+            return f"sched_migrate_task: {who} prio={_PRIOS[prio]} {route}"
+        if kind == Kind.WAKEUP_NEW:
+            return f"sched_wakeup_new: {self._woken(task, prio, arg)}"
+        if kind == Kind.FORK:
+            return f"sched_process_fork: {who} child_comm={self.names[other]} child_pid={self.pids[other]}"
+        if kind == Kind.EXIT:
+            return f"sched_process_exit: {who} prio={_PRIOS[prio]}"
+        if kind == Kind.PI_SETPRIO:
+            return f"sched_pi_setprio: {who} oldprio={_PRIOS[old_prio]} newprio={_PRIOS[prio]}"
+        self.names[task], self.margins[task] = self.strings[value], _margin(self.strings[value], pid)
+        return f"task_rename: pid={pid} oldcomm={name} newcomm={self.names[task]} oom_score_adj=0"
 
 
-def _margin(name: str, pid: int) -> str:
+def _margin(name: str, pid: str) -> str:
     """The left column. Readers look for the first '[' after it, so the name may have none."""
-    return f"{re.sub(r'[][]', '_', name):>16}-{pid:<5}"
+    return f"{name.replace('[', '_'):>16}-{pid:<5}"
