@@ -1,0 +1,96 @@
+import sys
+import zlib
+
+import pytest
+
+from pykern.base.errors import PykernError
+from pykern.trace.events import Context, Kind, State
+from pykern.trace.unpack import zstd_module
+from tests.trace.helpers import EPOCH, assert_is_small, gaps, read, rows
+
+protos = pytest.importorskip("perfetto.protos.perfetto.trace.perfetto_trace_pb2")
+
+
+def packed(*packets):
+    return protos.Trace(packet=packets).SerializeToString()
+
+
+def bundle(cpu, *events, **fields):
+    return {"ftrace_events": {"cpu": cpu, "event": events, **fields}}
+
+
+def switch(us, prev, following, state=0):
+    names = ["caf\u00e9" if pid else "swapper/0" for pid in (prev, following)]
+    leaving = {"prev_comm": names[0], "prev_pid": prev, "prev_prio": 120, "prev_state": state}
+    coming = {"next_comm": names[1], "next_pid": following, "next_prio": 120}
+    return {"timestamp": EPOCH + us * 1000, "pid": prev, "sched_switch": leaving | coming}
+
+
+WAKING = {"timestamp": EPOCH, "pid": 0, "sched_waking": {"comm": "caf\u00e9", "pid": 7, "prio": 120}}
+PLAIN = packed(bundle(0, WAKING, switch(10, 0, 7)), bundle(0, switch(50, 7, 0, state=1)))
+
+
+def test_plain_events():
+    assert_is_small(read(PLAIN))
+
+
+@pytest.mark.parametrize("field", ["compressed_packets", "zstd_compressed_packets"])
+def test_compressed_packets(field):
+    if field not in protos.TracePacket.DESCRIPTOR.fields_by_name:
+        pytest.skip("these bindings are older than the field")
+    compress = zlib.compress if field == "compressed_packets" else zstd_module().compress
+    assert_is_small(read(packed({field: compress(PLAIN)})))
+
+
+def test_compact_events_learn_who_leaves_and_who_wakes_from_the_chain():
+    compact = {
+        "intern_table": ["a", "b", "swapper/0"],
+        "switch_timestamp": [EPOCH, 20_000, 10_000],
+        "switch_prev_state": [0, 256, 2],
+        "switch_next_pid": [5, 6, 0],
+        "switch_next_prio": [110, 100, 120],
+        "switch_next_comm_index": [0, 1, 2],
+        "waking_timestamp": [EPOCH + 15_000],
+        "waking_pid": [6],
+        "waking_target_cpu": [0],
+        "waking_prio": [100],
+        "waking_comm_index": [1],
+        "waking_common_flags": [0x09],
+    }
+    trace = read(packed(bundle(0, compact_sched=compact)))
+    assert rows(trace, Kind.SWITCH, "time", "task", "prio", "arg", "other") == [
+        (0, 0, 120, State.RUNNABLE, 5),
+        (20, 5, 110, State.RUNNABLE, 6),
+        (30, 6, 100, State.BLOCKED, 0),
+    ]
+    assert rows(trace, Kind.WAKEUP, "time", "task", "other", "context") == [(15, 6, 5, Context.HARDIRQ)]
+    assert trace.warnings == []
+
+
+def test_bundles_of_several_cpus_are_merged_without_a_warning():
+    trace = read(packed(bundle(1, switch(20, 0, 8)), bundle(0, WAKING, switch(10, 0, 7))))
+    assert (rows(trace, Kind.SWITCH, "cpu"), trace.warnings) == ([(0,), (1,)], [])
+
+
+def test_lost_events():
+    trace = read(packed(bundle(0, switch(10, 0, 7)), bundle(0, switch(50, 8, 0), lost_events=True)))
+    assert gaps(trace) == [(0, 10, 50, 7, 8)]
+
+
+def test_a_cut_trace_keeps_its_whole_packets():
+    trace = read(PLAIN[:-5])
+    assert (trace.switches, trace.warnings) == (
+        1,
+        ["the Perfetto trace is cut short; its last packet was left out"],
+    )
+
+
+def test_damage_is_named():
+    with pytest.raises(PykernError, match="the Perfetto trace is damaged"):
+        read(packed(bundle(0, compact_sched={"switch_timestamp": [1]})))
+
+
+def test_without_the_extra_it_says_what_to_install(monkeypatch):
+    monkeypatch.setitem(sys.modules, protos.__name__, None)
+    with pytest.raises(PykernError, match="needs the 'perfetto' extra"):
+        read(PLAIN)
