@@ -118,7 +118,7 @@ class Splitter:
                 scheduler = costs.wakeup
                 if wakeup["context"] == Context.HARDIRQ and cpu.hardirqs.around(start, with_end=True)[0] < 0:
                     handler = costs.irq if start[0] % (SECOND // self._config.hz) else costs.tick
-        return start + np.array([handler, handler + scheduler])
+        return np.cumsum([start[0] + handler, scheduler])
 
     def _switch_time(self, last_piece: int) -> int:
         if self._config:

@@ -73,6 +73,8 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     # pykern does no linear algebra, and OpenBLAS would start a thread for every core.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(100_000)  # nearly all that is made lives to the end, so frequent passes find nothing
+    if sys.stdout is None:
+        _fail("standard output is closed")
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # task names need not fit the locale
     try:
@@ -95,8 +97,8 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
 
 def _discard_output() -> None:
     """Python flushes standard output on its way out, and would fail on it once more."""
-    if sys.stdout and sys.stdout is sys.__stdout__:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    if sys.__stdout__ and sys.stdout is sys.__stdout__:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.__stdout__.fileno())
 
 
 def _fail(message: str) -> NoReturn:

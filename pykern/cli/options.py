@@ -83,6 +83,9 @@ def _take(option: _Option, values: dict[str, Any], as_list: bool) -> Any:
         pairs = [_name_and_value(option, text) for text in given]
         return {name: _split(option, value) if as_list else value for name, value in pairs}
     if not as_list:
+        if isinstance(given, str) and "," in given and ":" not in given:
+            several = "'pykern compare'" if option.field == "sched" else "'pykern sweep'"
+            raise PykernError(f"--{option.flag} takes one value here; {several} takes a list")
         return _convert(option, given) if isinstance(given, str) else given
     if values.pop(f"no_{option.field}", False):
         given = (*given, "off")

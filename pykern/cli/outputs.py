@@ -58,7 +58,9 @@ class Outputs:
             print_json(result.to_dict() | ({"requirements": list(map(asdict, checks))} if checks else {}))
         else:
             result.show(top)
-        for check in checks:
+        # Of a scheduler's repeats, the first that fails speaks for all.
+        spoken = {(it.requirement, it.run): it for it in sorted(reversed(checks), key=lambda it: not it.met)}
+        for check in reversed(spoken.values()):
             if not (check.met and self._as_json):
                 line = (
                     f"{'Met' if check.met else 'Not met'}: {check.requirement} ({check.run}, {check.finding})"

@@ -33,7 +33,10 @@ _TASK_COLUMNS = LATENCY_COLUMNS | {
 
 def write_report(path: StrPath, contrast: Contrast) -> None:
     names = _by_interest(contrast)
-    lanes, left_out = timeline(contrast.runs, names)
+    # Colour goes to the tasks that differ most, and to those that fill the picture.
+    busiest = sorted(contrast.runs[0].by_name.items(), key=lambda item: -item[1].cpu_ns)
+    notable = dict.fromkeys([*names[:3], *(name for name, _ in busiest), *names])
+    lanes, left_out = timeline(contrast.runs, list(notable))
     how = "Drag to zoom. Red marks the worst wake-up latencies, and tasks starved at the end."
     sections = [
         _overall(contrast),
@@ -117,7 +120,8 @@ def _curve(latencies: Ints) -> dict[str, Any]:
         "x": times.tolist(),
         "y": [float(f"{share:.3g}") for share in shares],
         "text": list(map(format_time, times.tolist())),
-        "mode": "lines" if len(times) > 1 else "markers",
+        "mode": "lines+markers",  # the last one marks the maximum
+        "marker": {"size": [0] * (len(times) - 1) + [9], "opacity": 1},
         "showlegend": True,
         "hovertemplate": "%{y:.3~%} took %{text} or more",
     }

@@ -30,7 +30,7 @@ _THROUGHPUT = [
 ]
 _UNDONE = Row("undone", "Work left undone", "CPU time wanted and not given")
 _OPEN = Row("open_wait", "Open wait at the end", "the longest; that task may starve")
-_MISSES = Row("miss_rate", "Deadlines missed", "share of periodic jobs")
+_MISSES = Row("miss_rate", "Deadlines missed", "share of the jobs of periodic tasks")
 _LOSSES = [Row("loss_rate", "Jobs dropped"), Row("failure_rate", "Missed or dropped")]
 
 LATENCY_COLUMNS = {

@@ -23,7 +23,7 @@ _IDLE, _IRQ, _LOST = "#f1f3f6", "#1c2430", "#ffe9a8"
 _VIVID = ("#2f6fdb", "#f08a1c", "#1f9e5a", "#9b51d0", "#12a5b8", "#d8579b", "#8a6a3b", "#b5b41e")
 _MUTED = ("#aab4c2", "#c3cad4", "#94a0b0", "#b9c3b5", "#c9c0b6", "#b3aec6")
 _COLOURS = (_IDLE, _IRQ, _LOST, *_VIVID, *_MUTED)
-_RESERVED_NAMES = 2  # idle, and lost events
+_IDLE_NAME, _LOST_NAME, _FIRST_TASK_NAME = range(3)
 
 
 class _Lane(NamedTuple):
@@ -40,7 +40,7 @@ class _Lane(NamedTuple):
 
 def timeline(runs: Sequence[Run], notable: Sequence[str]) -> tuple[dict[str, Any], str]:
     """The widget's data, and a note on what had to be left out. `notable` tasks get the vivid colours."""
-    names = {name: number for number, name in enumerate(notable, _RESERVED_NAMES)}
+    names = {name: number for number, name in enumerate(notable, _FIRST_TASK_NAME)}
     lanes: list[_Lane] = []
     waits: list[dict[str, Any]] = []
     for run in runs:
@@ -61,6 +61,7 @@ def timeline(runs: Sequence[Run], notable: Sequence[str]) -> tuple[dict[str, Any
             *[("other tasks", _MUTED[0])] * (len(notable) > len(_VIVID)),
             ("idle", _IDLE),
             ("interrupts", _IRQ),
+            *[("events lost", _LOST)] * any((lane.names == _LOST_NAME).any() for lane in lanes),
         ],
     }
     note = f" Away from the marked waits, detail ends at {format_time(step * US)}." * (step > 1)
@@ -84,7 +85,9 @@ def _add_run(
         if cpu in shown:
             text = printable(f"{run.label}: {trace.tasks[task].name} waited {format_time(length)}")
             waits.append({"lane": len(lanes) + shown.index(cpu), "start": start, "end": end, "text": text})
-    numbers = np.array([*(names[task.name] for task in trace.tasks), 0])  # IDLE, being -1, takes the last
+    numbers = np.array(
+        [*(names[task.name] for task in trace.tasks), _IDLE_NAME]
+    )  # IDLE, being -1, takes the last
     exact = [(2 * start - end, 2 * end - start) for start, end in zip(starts, ends, strict=True)]
     lanes += [_lane(run, cpu, cpus[cpu], numbers, exact) for cpu in shown]
 
@@ -114,7 +117,7 @@ def _lane(run: Run, number: int, cpu: Cpu, numbers: Ints, exact: list[tuple[int,
         return np.maximum(times - trace.start, 0) // US
 
     times = np.sort(np.concatenate([cpu.stint_start, *cpu.lost]))
-    names = np.where(cpu.lost.hold(times), 1, numbers[cpu.stint_task[cpu.stint_at(times)]])
+    names = np.where(cpu.lost.hold(times), _LOST_NAME, numbers[cpu.stint_task[cpu.stint_at(times)]])
     start, end = (np.concatenate(pair) for pair in zip(cpu.hardirqs, cpu.softirqs, strict=True))
     order = np.argsort(start, kind="stable")
     irqs = clock(start[order]), np.maximum.accumulate(clock(end[order]))

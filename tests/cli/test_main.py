@@ -42,6 +42,7 @@ def test_every_command_has_help(pykern, name):
         (["stats", "sample:desktp"], "did you mean 'desktop'"),
         (["stats", "sample:desktop"], "this is a workload"),
         (["replay", RECORDING, "--hz", "fast"], "--hz: 'fast' is not a whole number"),
+        (["replay", RECORDING, "--sched", "cfs,bfs"], "'pykern compare' takes a list"),
         (["replay", RECORDING, "--cpus", "0"], "cpus must be"),
         (["replay", RECORDING, "--sysctl", "rr_interval"], "write NAME=VALUE"),
         (["replay", RECORDING, "--sched", "cfz"], "cfs"),

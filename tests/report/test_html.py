@@ -44,7 +44,7 @@ def test_a_comparison(browser, tmp_path):
     with opened(browser, path) as page:
         assert page.inner_text("h1") == comparison.verdict
         assert page.locator(".legendtext").all_text_contents() == ["recording", "CFS", "BFS"]
-        lanes = page.locator("[data-widget=timeline] .ytick").all_text_contents()
+        lanes = page.locator("[data-widget=timeline] .ytick text").all_text_contents()
         assert lanes == ["recording, CPU 0", "CFS, CPU 0", "BFS, CPU 0"]
         table = page.locator(".sortable").first
         table.get_by_role("columnheader", name="p99").click()

@@ -84,7 +84,10 @@ widgets.timeline = async (host, { lanes, names, colours, keys, waits, duration }
     return plot(node, [strips(range), marks], {
       height: 70 + lanes.length * (lanes.length > 12 ? 24 : 48),
       margin: { l: 120, r: 16, t: 26, b: 44 },
-      xaxis: { range: [...range], title: { text: "ms from the start" }, showgrid: false, zeroline: false },
+      xaxis: {
+        range: [...range], title: { text: "ms from the start" }, exponentformat: "none",
+        showgrid: false, zeroline: false,
+      },
       yaxis: {
         range: [lanes.length - 0.5, -0.65], fixedrange: true, showgrid: false, zeroline: false, automargin: true,
         tickvals: rows, ticktext: lanes.map((lane) => label(lane.title)),
