@@ -4,6 +4,7 @@ import json
 import os
 from collections.abc import Sequence
 from dataclasses import asdict
+from itertools import groupby
 from typing import Any
 
 import click
@@ -58,9 +59,8 @@ class Outputs:
             print_json(result.to_dict() | ({"requirements": list(map(asdict, checks))} if checks else {}))
         else:
             result.show(top)
-        # Of a scheduler's repeats, the first that fails speaks for all.
-        spoken = {(it.requirement, it.run): it for it in sorted(reversed(checks), key=lambda it: not it.met)}
-        for check in reversed(spoken.values()):
+        for _, repeats in groupby(checks, lambda it: (it.requirement, it.run)):
+            check = min(repeats, key=lambda it: it.met)  # the first that fails speaks for all
             if not (check.met and self._as_json):
                 line = (
                     f"{'Met' if check.met else 'Not met'}: {check.requirement} ({check.run}, {check.finding})"
