@@ -111,23 +111,26 @@ def _task(task: TaskSpec) -> Iterator[str | _Block]:
         if pairs := [(key, value) for key, value in group.items() if value is not None]:
             yield _line(*pairs)
     only = task.program[0] if len(task.program) == 1 else None
-    yield from _loop(only if isinstance(only, Loop) else Loop(task.program, 1))
+    if isinstance(only, Loop) and only.count != 1:
+        yield from _loop(only)
+    else:
+        yield from _loop(Loop(task.program, 1))
 
 
 def _loop(loop: Loop) -> Iterator[str | _Block]:
     yield _line(("loop", str(-1 if loop.count is None else loop.count)))
     if any(isinstance(step, Loop) for step in outline(loop.body)):
-        yield _Block("phases", (_Block(f"phase{n}", _loop(it)) for n, it in enumerate(_phases(loop.body))))
+        yield _Block("phases", (_Block(f"phase{n}", lines) for n, lines in enumerate(_phases(loop.body))))
     else:
         yield from _bursts(loop.body)
 
 
-def _phases(program: Sequence[Step]) -> Iterator[Loop]:
+def _phases(program: Sequence[Step]) -> Iterator[Iterator[str | _Block]]:
     for are_loops, group in groupby(program, lambda step: isinstance(step, Loop)):
         if are_loops:
-            yield from (step for step in group if isinstance(step, Loop))
+            yield from (_loop(step) for step in group if isinstance(step, Loop))
         else:
-            yield Loop(tuple(group), 1)
+            yield _bursts(tuple(group))
 
 
 def _bursts(program: Sequence[Step]) -> Iterator[str]:

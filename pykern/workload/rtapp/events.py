@@ -57,8 +57,10 @@ class ProgramReader:
 
     def looped(self, body: tuple[Step, ...], fields: Fields, default_rounds: int) -> tuple[Step, ...]:
         rounds = fields.whole("loop", -1, limits.COUNT, default_rounds)
-        if rounds in (0, 1):
-            return body * rounds
+        if rounds == 0:
+            return ()
+        if rounds == 1 and (default_rounds != 1 or "loop" not in fields):  # only a phase keeps "loop": 1
+            return body
         loop = Loop(body, None if rounds < 0 else rounds)
         self.context.loops[id(loop)] = fields.node
         return (loop,)

@@ -12,6 +12,7 @@ from pykern.base.units import LONGEST_TIME, MAX_CPUS, US, parse_cpus, parse_time
 _T = TypeVar("_T")
 _D = TypeVar("_D")
 _NUMBERED = re.compile(r"(\D+?)[-_ ]?\d+")
+_QUOTED_WHOLE = re.compile(r"-?[0-9]{1,30}")
 _SHOWN = 40
 
 
@@ -128,8 +129,14 @@ class Node:
             raise self.error(str(error)) from None
 
     def _number(self) -> int | Decimal | None:
-        is_number = isinstance(self.value, int | Decimal) and not isinstance(self.value, bool)
-        return self.value if is_number else None  # type: ignore[return-value]
+        match self.value:
+            case bool():
+                return None
+            case int() | Decimal():
+                return self.value
+            case str() if _QUOTED_WHOLE.fullmatch(self.value):
+                return int(self.value)
+        return None
 
 
 class Fields:

@@ -77,7 +77,7 @@ def _that_can_start(tasks: Sequence[TaskSpec], node: Node, context: Context) -> 
 
 
 def _duration(node: Node) -> int | None:
-    return None if node.value == -1 else node.time(SECOND) or None
+    return None if node.value in (-1, "-1") else node.time(SECOND) or None
 
 
 def _default_protocol(options: Fields) -> LockProtocol:

@@ -1,5 +1,7 @@
 """Values that take several keys: random durations, and what sched_setattr sets."""
 
+from typing import Literal
+
 from pykern.base.errors import PykernError
 from pykern.base.units import LONGEST_TIME
 from pykern.workload.program import Distribution, Duration, Policy, Reservation, Scheduling
@@ -15,20 +17,24 @@ from pykern.workload.scheduling import (
 )
 
 SCHEDULING_KEYS = ("policy", "priority", "nice", *RESERVATION_KEYS)
+SHAPES: dict[str, Literal["uniform", "normal", "exponential"]] = {
+    "uniform": "uniform",
+    "normal": "normal",
+    "exponential": "exponential",
+}
 PARAMETERS = {"uniform": (), "normal": ("mean", "deviation"), "exponential": ("mean",)}
 
 
 def duration(node: Node) -> Duration:
     if not node.is_object:
         return node.time()
-    named = Fields(node, ("random", "min", "max", "mean", "deviation"))["random"]
-    shape = named.choice({name: name for name in PARAMETERS})
+    shape = Fields(node, ("random", "min", "max", "mean", "deviation"))["random"].choice(SHAPES)
     fields = Fields(node, ("random", "min", "max", *PARAMETERS[shape]))
     low = fields.get("min", Node.time, 0)
     high = fields["max"].time() if shape == "uniform" or "max" in fields else LONGEST_TIME
     if low > high:
         raise node.error('"min" is above "max"')
-    return Distribution(shape, low, high, *(fields[key].time() for key in PARAMETERS[shape]))  # type: ignore[arg-type]
+    return Distribution(shape, low, high, *(fields[key].time() for key in PARAMETERS[shape]))
 
 
 def policy(node: Node) -> Policy:

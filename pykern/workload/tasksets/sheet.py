@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice
@@ -12,7 +13,7 @@ from pykern.base.errors import PykernError
 _SEPARATORS = ",;\t|"
 _HEADER_WITHIN = 100  # lines
 _LONGEST_HEADER = 4096
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f"))
+_INVISIBLE = dict.fromkeys(map(ord, "\0\ufeff\u200b\u200e\u200f"))
 _AS_TEXT = re.compile(r"""="(.*)"|'(.*)'|'([-+.\d].*)""")  # how cells are kept from being read as numbers
 _NUMBER = re.compile(r"\+?([.,]?\d(?:[\d.,]|[\s'\u2019](?=\d{3}(?!\d)))*)(.*)", re.DOTALL)
 _GROUPING_BLANK = re.compile(r"[\s'\u2019]")
@@ -51,7 +52,7 @@ def rows(text: str, first_line: int, separator: str, origin: str) -> Iterator[Ro
     try:
         for raw in reader:
             cells = [_cleaned(cell) for cell in raw]
-            is_comment = line > first_line + 1 and cells and re.match(r"#(?!\d)|//", cells[0])
+            is_comment = line > first_line + 1 and cells and re.match(r"#(?!\d)|//|```", cells[0])
             if any(cells) and not is_comment:
                 yield Row(line, cells)
             line = first_line + reader.line_num + 1
@@ -60,7 +61,7 @@ def rows(text: str, first_line: int, separator: str, origin: str) -> Iterator[Ro
 
 
 def _cleaned(cell: str) -> str:
-    cell = cell.translate(_INVISIBLE).strip()
+    cell = " ".join(cell.translate(_INVISIBLE).split())
     return match[match.lastindex or 0] if (match := _AS_TEXT.fullmatch(cell)) else cell
 
 
@@ -88,7 +89,7 @@ class Numbers:
 
 
 def _split(cell: str) -> tuple[str, str]:
-    match = _NUMBER.fullmatch(cell)
+    match = _NUMBER.fullmatch(unicodedata.normalize("NFKC", cell))
     return (_GROUPING_BLANK.sub("", match[1]), match[2]) if match else ("", cell)
 
 

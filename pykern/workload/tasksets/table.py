@@ -4,7 +4,7 @@ import difflib
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice, repeat
 from typing import Any, TypeVar
 
 from pykern.base.errors import PykernError, suggestion
@@ -37,6 +37,7 @@ _ALIASES = {
     "stddev": "deviation",
 }  # fmt: skip
 _HEADING = re.compile(r"(.*?)(?:[ _/(\[]+(?:in )?(ns|us|\u00b5s|\u03bcs|ms|s)[)\]]?)?", re.DOTALL)
+_UNIT = re.compile(r"[(\[]?(ns|us|\u00b5s|\u03bcs|ms|s|-?)[)\]]?", re.IGNORECASE)
 _NO_VALUE = ("", "-", "\u2013", "\u2014", "n/a", "na", "#n/a", "null", "nan")
 _TOTALS = ("total", "totals", "sum")
 _TYPES = ("periodic", "sporadic", "aperiodic")
@@ -61,16 +62,15 @@ def read_table(text: str, origin: str) -> Workload:
             f"{origin}: no workload: it is not rt-app JSON, SimSo XML or CSV with name,wcet,period"
         )
     header, *body = islice(sheet.rows(text, *found, origin), limits.TASKS + 2)
+    if body and all(_UNIT.fullmatch(cell) for cell in body[0].cells):
+        header = _with_units(header, body.pop(0))
     warnings: list[str] = []
     columns = _columns(header, origin, warnings)
     records = [_Record(row, columns, header, origin) for row in body if row.cells != header.cells]
+    if records and records[-1].first_cell.lower().rstrip(":") in _TOTALS:
+        warnings.append(f"the last row, '{records.pop().first_cell}', was taken for a sum and passed over")
     numbers = sheet.Numbers((record.text(name) for record in records for name in _TIMES), found[1])
-    tasks: list[TaskSpec] = []
-    for record in records:
-        if record.is_remark:
-            warnings.append(f"a row that is no task was passed over: {record.first_cell}")
-        else:
-            tasks.append(_task(record, numbers, f"T{len(tasks) + 1}", warnings))
+    tasks = [_task(record, numbers, f"T{number}", warnings) for number, record in enumerate(records, 1)]
     return task_set(tasks, origin, warnings)
 
 
@@ -80,6 +80,13 @@ def _heading(cell: str) -> tuple[str, int]:
     assert match
     name = re.sub(r"[\s_]+", "-", match[1].strip())
     return _ALIASES.get(name, name), parse_time(f"1{match[2]}") if match[2] else MS
+
+
+def _with_units(header: sheet.Row, units: sheet.Row) -> sheet.Row:
+    """Fold a row of units into the header above it."""
+    bare = chain((cell.strip("()[]-") for cell in units.cells), repeat(""))
+    cells = [f"{cell} ({unit})" if unit else cell for cell, unit in zip(header.cells, bare, strict=False)]
+    return sheet.Row(header.line, cells)
 
 
 def _is_header(cells: list[str]) -> bool:
@@ -120,12 +127,6 @@ class _Record:
                 f"{self.place}: more cells than the header has columns; quote a cell that holds the separator"
             )
 
-    @property
-    def is_remark(self) -> bool:
-        return self.first_cell.lower().rstrip(":") in _TOTALS and not (
-            self.text("wcet") and self.text("period")
-        )
-
     def text(self, name: str) -> str:
         index = self.columns[name].index if name in self.columns else len(self._cells)
         cell = self._cells[index] if index < len(self._cells) else ""
@@ -153,7 +154,7 @@ def _task(record: _Record, numbers: sheet.Numbers, default_name: str, warnings: 
     times = {name: time for name in _TIMES if record.text(name) and (time := record.get(name, time_in(name)))}
     for name in ("wcet", "period", "deadline", *RESERVATION_KEYS):
         if name not in times and (name == "wcet" or record.text(name)):
-            raise record.error(name, "it must be above 0" if record.text(name) else "the cell is empty")
+            raise record.error(name, "it must be above 0" if record.text(name) else "the cell holds no value")
     listed = record.get("arrivals", lambda text: [time_in("arrivals")(it) for it in _listed_times(text)])
     task = _released(record, record.text("name") or default_name, times, listed)
     given = [name for name in _SETTINGS if record.text(name)]
@@ -201,7 +202,7 @@ def _released(record: _Record, name: str, times: Mapping[str, int], listed: list
             raise record.error("deadline", "a task with listed arrivals needs one")
         return released_at(name, work, [offset + time for time in listed], deadline)
     if "period" not in times:
-        raise record.error("period", "the cell is empty")
+        raise record.error("period", "the cell holds no value")
     period = times["period"]
     if (longest := times.get("max-period", 2 * period)) < period:
         raise record.error("max-period", "it is below the period")
