@@ -10,13 +10,13 @@ import numpy.typing as npt
 from pykern.trace import limits
 from pykern.trace.trace import Trace
 
-_CPUS = re.compile(rb"^(?:cpus=|# nrcpus online : |# .{0,120}#P:)(\d{1,9})\b", re.M)
-_ENTRIES = re.compile(rb"^# entries-in-buffer/entries-written: (\d{1,18})/(\d{1,18})", re.M)
-_LATE_BUFFER = re.compile(rb"^##### CPU \d+ buffer started", re.M)
+_CPUS = re.compile(rb"\n(?:cpus=|# nrcpus online : |# (?:entries-in-buffer|latency:).{0,120}#P:)(\d{1,9})\b")
+_ENTRIES = re.compile(rb"\n# entries-in-buffer/entries-written: (\d{1,18})/(\d{1,18})")
+_LATE_BUFFER = re.compile(rb"\n##### CPU \d+ buffer started")
 _OWN = re.compile(
-    rb"^# pykern: start=(\d{1,18}) end=(\d{1,18}) ticks=(\d{1,18}) cpus=(\d{1,4}(?:,\d{1,4})*)", re.M
+    rb"\n# pykern: start=(\d{1,18}) end=(\d{1,18}) ticks=(\d{1,18}) cpus=(\d{1,4}(?:,\d{1,4})*)"
 )
-_NANOSECONDS = re.compile(rb"^# pykern ns: (\d+)", re.M)
+_NANOSECONDS = re.compile(rb"\n# pykern ns: (\d+)")
 _EVENTS_PER_COMMENT = 1000
 _PLACES = np.array([100, 10, 1], np.int16)
 
@@ -40,6 +40,7 @@ class Header:
 
     def read(self, text: bytes) -> None:
         """Take note of the comments among these whole lines."""
+        text = b"\n" + text  # a search for \n is many times faster than one for ^
         if self.cpus is None and (found := _CPUS.search(text)):
             self.cpus = int(found[1])
         if _LATE_BUFFER.search(text) or ((found := _ENTRIES.search(text)) and int(found[1]) < int(found[2])):

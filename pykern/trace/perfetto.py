@@ -49,11 +49,17 @@ def printed_text(source: Source) -> Iterator[bytes]:
         from perfetto.protos.perfetto.trace.perfetto_trace_pb2 import TracePacket
     except ImportError:
         raise missing_extra(f"{source.name}: reading a Perfetto trace", "perfetto") from None
+    quiet = 0
     try:
         for packet in _packets(source.stream, TracePacket):
-            lines = _bundle_lines(packet.ftrace_events) if packet.HasField("ftrace_events") else ()
-            yield "".join(lines).encode()
-            if cpus := getattr(packet.system_info, "num_cpus", 0):
+            if packet.HasField("ftrace_events") and (text := "".join(_bundle_lines(packet.ftrace_events))):
+                quiet = 0
+                yield text.encode()
+            elif (quiet := quiet + 1) > limits.PACKETS_WITHOUT_EVENT:
+                raise PykernError(
+                    f"{source.name}: no sched event in {quiet - 1:,} Perfetto packets, the limit"
+                )
+            elif packet.HasField("system_info") and (cpus := getattr(packet.system_info, "num_cpus", 0)):
                 yield b"cpus=%d\n" % cpus
     except EOFError:
         source.warnings.append("the Perfetto trace is cut short; its last packet was left out")

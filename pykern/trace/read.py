@@ -60,9 +60,9 @@ def _text(source: Source, progress: Progress | None) -> Generator[bytes, None, N
     chunks: Iterator[bytes]
     match source.format:
         case Format.TEXT:
-            chunks = source.stream.chunks()
+            chunks = _with_newlines(source.stream.chunks())
         case Format.HTML:
-            chunks = embedded_text(source.stream.chunks())
+            chunks = embedded_text(_with_newlines(source.stream.chunks()), source.name)
         case Format.PERFETTO:
             from pykern.trace import perfetto
 
@@ -78,6 +78,15 @@ def _text(source: Source, progress: Progress | None) -> Generator[bytes, None, N
         yield chunk
         if progress and chunk:
             progress(source.share_read())
+
+
+def _with_newlines(chunks: Iterator[bytes]) -> Iterator[bytes]:
+    """Old Macs end a line with a bare \\r. The scanner itself sees to \\r\\n."""
+    bare = None
+    for chunk in chunks:
+        if bare is None and (b"\r" in chunk or b"\n" in chunk):
+            bare = b"\n" not in chunk
+        yield chunk.replace(b"\r", b"\n") if bare else chunk
 
 
 def _why_no_switches(source: Source, scanner: Scanner) -> str:
@@ -105,7 +114,7 @@ def _scan_warnings(scanner: Scanner, kind: Format) -> Iterator[str]:
         if tally.count:
             yield f"skipped {counted(tally.count, 'line')} {what} (first: line {tally.first_line})"
     if scanner.last_line_cut:
-        yield "the last line is cut short, and was left out"
+        yield "the last line is cut short or no event, and was left out"
     if state.losses:
         lost = counted(state.lost_events, "event") if state.lost_events else "events"
         yield (

@@ -1,6 +1,7 @@
 """The first pass: feed text to the C scanner, within the limits."""
 
-from collections.abc import Iterable, Iterator
+import re
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,9 @@ from pykern.trace.events import EVENT, Events, Kind, take_events
 from pykern.trace.header import Header
 from pykern.trace.names import decode_name
 
+_TERMINAL_CODE = re.compile(rb"\x1b\[[0-9;?]{0,32}[A-Za-z]")  # from a saved session, or grep --color
+_CUT_BEFORE_PAYLOAD = re.compile(rb"\.\d{6,9}:(?: +[a-z_:]*)?$")
+
 
 def check(error: int, place: str) -> None:
     """Raise what a C `enum scan_error` stands for."""
@@ -21,15 +25,6 @@ def check(error: int, place: str) -> None:
         raise PykernError(f"{place}: a CPU number above {limits.CPUS - 1}; the limit is {limits.CPUS:,} CPUs")
     if error == lib.SCAN_TOO_MANY_TASKS:
         raise PykernError(f"{place}: more than {limits.TASKS:,} tasks or their names, the limit")
-
-
-def _with_newlines(chunks: Iterable[bytes]) -> Iterator[bytes]:
-    """Old Macs end a line with a bare \\r. The scanner itself sees to \\r\\n."""
-    bare = None
-    for chunk in chunks:
-        if bare is None and (b"\r" in chunk or b"\n" in chunk):
-            bare = b"\n" not in chunk
-        yield chunk.replace(b"\r", b"\n") if bare else chunk
 
 
 class Scanner:
@@ -44,8 +39,10 @@ class Scanner:
 
     def scan(self, chunks: Iterable[bytes]) -> Events:
         rest = b""
-        for chunk in _with_newlines(chunks):
+        for chunk in chunks:
             text = rest + chunk
+            if b"\x1b" in text:
+                text = _TERMINAL_CODE.sub(b"", text)
             if len(text) > limits.LINE_BYTES and text.find(b"\n", 0, limits.LINE_BYTES) < 0:
                 raise PykernError(
                     f"{self.name}: not a trace: line {self.state.lines + 1} is longer than "
@@ -67,7 +64,8 @@ class Scanner:
 
     def _feed(self, text: bytes) -> int:
         state = self.state
-        comments, event_lines, digits = state.comments, state.event_lines, len(self.header.digits)
+        comments, digits = state.comments, len(self.header.digits)
+        sound_lines = state.event_lines - state.damaged.count
         used: int = lib.scan_lines(state, text, len(text))
         check(state.error, f"{self.name}: line {state.lines}")
         if state.log.count > limits.EVENTS:
@@ -75,7 +73,8 @@ class Scanner:
         if state.comments > comments:
             self.header.read(text[:used])
         quiet = used - (len(self.header.digits) - digits)
-        self._quiet_bytes = 0 if state.event_lines > event_lines else self._quiet_bytes + quiet
+        heard = state.event_lines - state.damaged.count > sound_lines
+        self._quiet_bytes = 0 if heard else self._quiet_bytes + quiet
         if self._quiet_bytes > limits.BYTES_WITHOUT_EVENT:
             raise PykernError(
                 f"{self.name}: not a trace: no event in the {limits.BYTES_WITHOUT_EVENT // limits.MIB} MB "
@@ -92,6 +91,7 @@ class Scanner:
             state.log.count -= 1
             self.last_line_cut = True
         self.last_line_cut |= state.damaged.count > damaged or state.foreign.count > foreign
+        self.last_line_cut |= bool(_CUT_BEFORE_PAYLOAD.search(line[-40:]))
         state.damaged.count, state.foreign.count = damaged, foreign
 
     def _ends_inside_prio(self) -> bool:

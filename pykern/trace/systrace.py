@@ -3,6 +3,9 @@
 import re
 from collections.abc import Iterable, Iterator
 
+from pykern.base.errors import PykernError
+from pykern.trace import limits
+
 # Early pages keep the text in a JavaScript string, later ones in an element.
 # The viewer's own code mentions both, but never as a line by itself.
 _START = re.compile(
@@ -14,8 +17,8 @@ _NOT_FTRACE = re.compile(rb"\s*(?:[{\[]|PROCESS DUMP|CGROUP DUMP|# BattOr)")  # 
 _OVERLAP = 512  # more than any match above
 
 
-def embedded_text(chunks: Iterable[bytes]) -> Iterator[bytes]:
-    held, inside, wanted = b"", False, False
+def embedded_text(chunks: Iterable[bytes], name: str) -> Iterator[bytes]:
+    held, inside, wanted, skipped = b"", False, False, 0
     for chunk, margin in _with_margins(chunks):
         held += chunk
         while (found := (_END if inside else _START).search(held)) and found.end() <= len(held) - margin:
@@ -26,6 +29,9 @@ def embedded_text(chunks: Iterable[bytes]) -> Iterator[bytes]:
         settled = max(0, len(held) - 2 * margin)
         yield held[:settled] if wanted else b""
         held = held[settled:]
+        if (skipped := 0 if wanted else skipped + settled) > limits.VIEWER_BYTES:
+            limit = limits.VIEWER_BYTES // limits.MIB
+            raise PykernError(f"{name}: no ftrace text in {limit} MB of the HTML page, the limit")
 
 
 def _with_margins(chunks: Iterable[bytes]) -> Iterator[tuple[bytes, int]]:

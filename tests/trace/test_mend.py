@@ -218,10 +218,10 @@ def test_lines_are_sorted_and_equal_stamps_keep_their_order():
 
 def test_a_last_line_cut_anywhere_is_never_misread():
     last = switch(60, 0, 0, 7, "R", ("swapper/0", "caf\u00e9")).encode()
-    for length in range(last.index(b"prev_comm"), len(last) - 1):
+    for length in range(last.index(b"<") + 1, len(last) - 1):
         trace = read(SMALL, last[:length])
         assert_is_small(trace)
-        assert trace.warnings == ["the last line is cut short, and was left out"]
+        assert trace.warnings == ["the last line is cut short or no event, and was left out"]
 
 
 def test_a_shell_around_the_text():

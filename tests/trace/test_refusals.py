@@ -50,8 +50,9 @@ def test_a_missing_file_and_a_folder(tmp_path):
         ("EVENTS", 2, SMALL, "more than 2 events"),
         ("UNPACKED_BYTES", 100, gzip.compress(SMALL.encode()), "unpacks to more than"),
         ("BYTES_WITHOUT_EVENT", 1 << 20, "\n" * (3 << 20) + SMALL, "no event in the 1 MB before line"),
+        ("VIEWER_BYTES", 1 << 20, "<html>" + "x" * (2 << 20), "no ftrace text in 1 MB"),
     ],
-    ids=["events", "unpacked", "no events"],
+    ids=["events", "unpacked", "no events", "viewer"],
 )
 def test_limits(limit, value, content, words, monkeypatch):
     monkeypatch.setattr(limits, limit, value)

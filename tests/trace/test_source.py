@@ -163,5 +163,15 @@ def test_systrace_pages(generation, chunk, monkeypatch):
     assert trace.warnings == []
 
 
+@pytest.mark.parametrize("way", ["crlf", "cr", "utf-16"])
+@pytest.mark.parametrize("generation", PAGES)
+def test_a_page_saved_any_way(generation, way):
+    assert_is_small(read(SAVERS[way](PAGES[generation])))
+
+
+def test_colour_codes():
+    assert_is_small(read(SMALL.replace("sched_switch", "\x1b[01;31m\x1b[Ksched_switch\x1b[m\x1b[K")))
+
+
 def test_text_lifted_from_a_page_by_hand():
     assert_is_small(read(ESCAPED))
