@@ -176,17 +176,19 @@ static const struct form *take_form(struct span *rest)
 
     while (at < end && (*at == ' ' || is_digit(*at)))
         at++;
-    for (name = at; at < end && *at != ' '; at++)
-        if (*at == ':' && at + 1 < end && at[1] != ' ')
-            name = at + 1;
-    int length = at - name - (at > name && at[-1] == ':');
-    while (at < end && *at == ' ')
+    const char *colon = memchr(name = at, ':', end - at);
+    if (colon && colon + 1 < end && colon[1] != ' ' && !memchr(name, ' ', colon - name))
+        name = colon + 1, colon = memchr(name, ':', end - name);
+    if (!colon && !(colon = memchr(name, ' ', end - name))) /* perf's own records have no colon */
+        return NULL;
+    int length = colon - name;
+    for (at = colon + 1; at < end && *at == ' ';)
         at++;
     rest->at = at;
     if (starts_with(*rest, "[FAILED TO PARSE] "))
         rest->at += strlen("[FAILED TO PARSE] ");
     for (const struct form *form = FORMS; form < FORMS + sizeof FORMS / sizeof *FORMS; form++)
-        if (form->length == length && !memcmp(form->name, name, length))
+        if (form->length == length && form->name[length - 1] == colon[-1] && !memcmp(form->name, name, length))
             return form;
     return NULL;
 }
