@@ -11,6 +11,7 @@ void queues_start(struct queues *q, struct runqueue *rqs, int64_t now)
 
     q->rq = rqs;
     q->now = now;
+    q->waker_cpu = NOBODY;
     q->next_tick = now - now % period + period;
     FOR_EACH_RQ(rq, q) {
         int cpu = rq - rqs;
@@ -51,10 +52,11 @@ void queues_charge(struct queues *q, int cpu, int64_t cost)
 void queues_resched(struct queues *q, int cpu, int reason)
 {
     struct runqueue *rq = &q->rq[cpu];
+    bool remote = q->waker_cpu != NOBODY && q->waker_cpu != cpu;
 
     if (rq->need_resched)
         return;
-    queues_charge(q, cpu, q->settings.switch_cost);
+    queues_charge(q, cpu, q->settings.switch_cost + remote * q->settings.ipi_cost);
     rq->need_resched = true;
     rq->reason = reason;
 }

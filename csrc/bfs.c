@@ -14,7 +14,9 @@ static bool allowed(const struct entity *e, int cpu)
 /* 0 for the same CPU, 1 within a core, 2 within a package, else 3. */
 static int distance(const struct settings *s, int a, int b)
 {
-    return (a != b) + (a / s->threads != b / s->threads) + (a / s->package_size != b / s->package_size);
+    if (a == b)
+        return 0;
+    return 1 + (a / s->threads != b / s->threads) + (a / s->package_size != b / s->package_size);
 }
 
 static int level_for(struct queues *q, struct entity *e)
@@ -47,11 +49,13 @@ static bool resched_best_idle(struct queues *q, struct entity *e, int near)
     int best = NOBODY, best_rank = 0;
     bool package_busy = false;
 
-    for (int cpu = 0; cpu < s->cpus; cpu++) {
-        if (cpu % s->package_size == 0)
-            package_busy = any_busy(q, cpu, s->package_size);
+    for (int cpu = 0, package_end = 0; cpu < s->cpus; cpu++) {
         if (!is_idle(&q->rq[cpu]) || !allowed(e, cpu))
             continue;
+        if (cpu >= package_end) {
+            package_end = cpu - cpu % s->package_size + s->package_size;
+            package_busy = any_busy(q, package_end - s->package_size, s->package_size);
+        }
 
         int rank = cpu == near ? 0
                                : remoteness[distance(s, near, cpu)] + BUSY_PACKAGE * package_busy +

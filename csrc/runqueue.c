@@ -126,7 +126,9 @@ void queues_wake(struct queues *q, struct entity *e, int cpu, int flags, int wak
     if (!left_its_cpu)
         return;
     activate(q, e, !(flags & WAKE_FORK));
+    q->waker_cpu = waker_cpu;
     check_preempt_curr(q, e, flags);
+    q->waker_cpu = NOBODY;
     end_idle_spell(q, &q->rq[cpu]);
 }
 

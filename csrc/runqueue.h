@@ -26,11 +26,11 @@ struct entity {
     int64_t deadline, time_slice;
     int level;
     bool sticky, renewed;
+    uint64_t allowed[MASK_WORDS];
     int id, cpu, last_ran_on, band, policy, prio, state;
     bool on_rq, on_cpu, burst_done, wants_ticks;
     int64_t work_left, work_done;
     int64_t weight, inverse_weight, vruntime, exec_start, ran_since_pick, arrival, deadline_offset;
-    uint64_t allowed[MASK_WORDS];
 };
 
 /* A circular FIFO list for each level, and a bitmap of the levels in use. */
@@ -69,7 +69,7 @@ struct runqueue {
 struct settings {
     int cpus, threads, package_size;
     bool bfs, nohz, explain, every_tick;
-    int64_t tick_period, switch_cost, tick_cost, wakeup_cost, migration_cost, idle_latency;
+    int64_t tick_period, switch_cost, tick_cost, wakeup_cost, ipi_cost, migration_cost, idle_latency;
     int64_t latency, min_granularity, wakeup_granularity, sleeper_credit, cache_hot_time;
     bool start_debit, next_buddy, last_buddy, wakeup_preemption, child_runs_first;
     int64_t rr_ticks, balance_period, bfs_slice, iso_period, iso_percent;
@@ -80,6 +80,7 @@ struct queues {
     struct runqueue *rq;
     struct event_log log;
     int64_t now, next_tick, ticks, passes, arrivals;
+    int waker_cpu; /* during a wake-up; else -1 */
     int in_model, busy_cpus, overloaded_cpus, rt_overloaded_cpus;
 
     struct level_lists global;

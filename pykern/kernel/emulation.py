@@ -113,9 +113,8 @@ class Emulation:
         kernel, stuck = self.kernel, self.lifecycle.stuck()
         if stuck and not kernel.workload.interrupts and stuck[0].spec.recorded_work is None:
             some = "; ".join(f"'{task.name}' on {task.waits_on}" for task in stuck[:3])
-            kernel.warn(
-                f"in the end every task left waits, with nobody to wake it: {some}{'; ...' * (len(stuck) > 3)}"
-            )
+            more = "; ..." * (len(stuck) > 3)
+            kernel.warn(f"in the end every task left waits, with nobody to wake it: {some}{more}")
         if self.duration is None and kernel.now - kernel.config.start == LONGEST_OPEN_RUN:
             kernel.warn(
                 "the tasks had not all exited after an hour, so the run ends there; --duration sets it"

@@ -48,6 +48,10 @@ class Jobs:
         steps = list(islice(walk(task.spec.program), LOOKAHEAD))
         timers = [step for step in steps if isinstance(step, Timer)]
         task.job_work, task.period = job_profile(steps)
+        if task.spec.recorded_work is not None and any(
+            abs(typical(it.period) - task.period) > task.period // 8 for it in timers
+        ):
+            timers, task.period = [], FOREVER  # uneven recorded wake-ups imply no deadlines
         task.jobs_vary = len(timers) > 1 and task.spec.recorded_work is None
         task.catches_up = bool(timers) and timers[-1].mode == TimerMode.ABSOLUTE
         task.relative_deadline = task.spec.deadline

@@ -41,7 +41,7 @@ class Machine:
     preempt: str | None = None
     sysctl: Mapping[str, int | str] = field(default_factory=dict)
     costs: Mapping[str, Time] = field(default_factory=dict)  # by the fields of Costs, or "all"
-    idle_latency: Time = 0
+    idle_latency: Time | None = None
     duration: Time | None = None
     offset: Time = 0  # starts the workload this much later against the tick
     seed: int = 0
@@ -72,6 +72,7 @@ class Machine:
         duration = workload.duration if self.duration is None else _time("duration", self.duration)
         if duration == 0:
             raise PykernError("duration must be above 0")
+        shown_latency = 0 if textbook else hints.idle_latency or 0
         return Config(
             sched=sched,
             topology=topology or Topology(1, cpus, 1),
@@ -81,7 +82,9 @@ class Machine:
             preempt=_one_of("preempt", choose("preempt", self.preempt, None, "full"), PREEMPTION_MODELS),
             tunables=Tunables.for_machine(cpus, self.sysctl, ideal=textbook),
             costs=_costs(self.costs, ideal=textbook),
-            idle_latency=_time("idle latency", self.idle_latency),
+            idle_latency=_time(
+                "idle latency", shown_latency if self.idle_latency is None else self.idle_latency
+            ),
             duration=duration,
             start=(hints.uptime or 0) + _time("offset", self.offset),
             seed=self.seed,

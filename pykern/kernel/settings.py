@@ -45,6 +45,7 @@ def queue_settings(config: Config, explain: bool = False, every_tick: bool = Fal
         switch_cost=costs.switch,
         tick_cost=costs.tick,
         wakeup_cost=costs.wakeup,
+        ipi_cost=costs.wakeup + 2 * costs.irq,  # the wake-up, then sending it and taking it
         migration_cost=costs.migration,
         idle_latency=config.idle_latency,
         latency=tunables.sched_latency_ns,

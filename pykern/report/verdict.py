@@ -167,6 +167,8 @@ def machine_words(config: Config) -> str:
         "highres": "high-resolution timers" if config.highres else "low-resolution timers",
         "preempt": f"{'no' if config.preempt == 'none' else config.preempt} preemption",
     }
+    if config.idle_latency:
+        words["idle_latency"] = f"{format_time(config.idle_latency)} to leave idle"
     known = ", ".join(word for name, word in words.items() if name not in config.assumed)
     assumed = ", ".join(word for name, word in words.items() if name in config.assumed)
     return "; ".join(filter(None, [known, assumed and f"assumed: {assumed}"])) + "."

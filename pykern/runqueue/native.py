@@ -14,7 +14,7 @@ class NativeQueues:
     def __init__(self, settings: Settings, now: int) -> None:
         self.shared = queues = ffi.gc(ffi.new("struct queues *"), _free_log)
         self._rq_memory = ffi.new("struct runqueue[]", settings.cpus)
-        self._entities: list[Any] = []  # C points into these, so they live as long as the queues
+        self.entities: list[Any] = []  # C points into these, so they live as long as the queues
         self._ids = ffi.new("int[]", 0)
         queues.settings = asdict(settings)
         lib.queues_start(queues, self._rq_memory, now)
@@ -39,9 +39,9 @@ class NativeQueues:
         self.record_prio = partial(lib.queues_record_prio, queues)
 
     def new_entity(self) -> Any:
-        fields = {"id": len(self._entities), "last_ran_on": IDLE, "state": State.SLEEPING}
-        self._entities.append(ffi.new("struct entity *", fields))
-        return self._entities[-1]
+        fields = {"id": len(self.entities), "last_ran_on": IDLE, "state": State.SLEEPING}
+        self.entities.append(ffi.new("struct entity *", fields))
+        return self.entities[-1]
 
     def idle_entity(self, cpu: int) -> Any:
         return ffi.addressof(self.rqs[cpu], "idle")
@@ -53,8 +53,8 @@ class NativeQueues:
         entity.allowed = words
 
     def waiting(self, cpu: int, band: int) -> list[int]:
-        if len(self._ids) < len(self._entities):
-            self._ids = ffi.new("int[]", 2 * len(self._entities))
+        if len(self._ids) < len(self.entities):
+            self._ids = ffi.new("int[]", 2 * len(self.entities))
         ids: list[int] = ffi.unpack(self._ids, lib.queues_waiting(self.shared, cpu, band, self._ids))
         return ids
 

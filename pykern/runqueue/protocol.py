@@ -65,6 +65,7 @@ class Settings:
     switch_cost: int
     tick_cost: int
     wakeup_cost: int
+    ipi_cost: int  # for a CPU to hear of a wake-up on another
     migration_cost: int
     idle_latency: int
     latency: int

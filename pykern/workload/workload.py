@@ -73,6 +73,7 @@ class MachineHints:
     nohz: bool | None = None
     highres: bool | None = None
     uptime: int | None = None  # the monotonic clock at the start: the phase of ticks and RT periods
+    idle_latency: int | None = None
 
 
 @dataclass(frozen=True, repr=False)

@@ -6,7 +6,7 @@ from itertools import groupby
 from typing import TextIO
 
 from pykern.base.errors import PykernError
-from pykern.base.units import SECOND
+from pykern.base.units import SECOND, US
 from pykern.trace.limits import WORKLOAD_BYTES
 from pykern.workload import limits
 from pykern.workload.names import unique_ids
@@ -66,7 +66,8 @@ def _sections(workload: Workload) -> Iterator[str | _Block]:
         options.append(("lock_protocol", literal(workload.default_protocol)))
     yield _line(("global", inline(options)))
     if hints := [(key, value) for key, value in asdict(workload.hints).items() if value is not None]:
-        spelled = [(key, time(value, SECOND) if key == "uptime" else literal(value)) for key, value in hints]
+        units = {"uptime": SECOND, "idle_latency": US}
+        spelled = [(key, time(value, units[key]) if key in units else literal(value)) for key, value in hints]
         yield _line(("machine", inline(spelled)))
     if workload.warnings:
         yield _Block("warnings", map(literal, workload.warnings), "[]")

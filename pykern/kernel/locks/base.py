@@ -79,7 +79,8 @@ class Lock:
             for waiter, holder in pairwise(cycle)
         )
         when = format_time(kernel.now - kernel.config.start)
-        return f"{kernel.workload.origin}: deadlock under {kernel.config.sched_name} at {when}: {'; '.join(links)}"
+        where = f"under {kernel.config.sched_name} at {when}"
+        return f"{kernel.workload.origin}: deadlock {where}: {'; '.join(links)}"
 
 
 def most_urgent(kernel: Kernel, tasks: list[Task]) -> Task:

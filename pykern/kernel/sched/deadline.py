@@ -37,7 +37,7 @@ class DeadlineClass(SchedClass):
         config = kernel.config
         if config.reclaim != "none" and config.cpus > 1:
             raise PykernError(
-                f"reclaiming by {config.reclaim} is defined for one CPU only, and the machine has {config.cpus}"
+                f"reclaiming by {config.reclaim} is defined for one CPU only, not for {config.cpus}"
             )
         self.servers: dict[Task, Server] = {}
         self.reclaiming = RECLAIMING[config.reclaim](self)

@@ -73,7 +73,7 @@ class FairClass(QueueBackedClass):
         return this_load <= prev_load and this_load + prev_load <= self.loads.load_per_task(this_cpu)
 
     def select_idle_sibling(self, task: Task, target: int) -> int:
-        """The target if idle; else a wholly idle core that shares its cache; else an idle thread beside it."""
+        """The target if idle; else a wholly idle core sharing its cache; else an idle thread beside it."""
         rqs = self.kernel.rqs
         if not rqs[target].nr_running or self.kernel.queues.shared.busy_cpus == len(rqs):
             return target

@@ -126,6 +126,7 @@ class Cpus:
         self.ticks = self.passes = 0
         self.in_model = 0  # runnable entities whose class keeps its queue in the model
         self.busy_cpus = self.overloaded_cpus = self.rt_overloaded_cpus = 0
+        self.waker_cpu: int | None = None  # during a wake-up
         self.log = bytearray()
         self.rqs = []
         for cpu in range(settings.cpus):
@@ -158,6 +159,7 @@ class Cpus:
     def resched(self, cpu: int, reason: int) -> None:
         rq = self.rqs[cpu]
         if not rq.need_resched:
-            self.charge(cpu, self.settings.switch_cost)
+            remote = self.waker_cpu not in (None, cpu)
+            self.charge(cpu, self.settings.switch_cost + remote * self.settings.ipi_cost)
             rq.need_resched = True
             rq.reason = reason

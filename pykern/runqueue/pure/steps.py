@@ -30,7 +30,9 @@ class Steps(Cpus):
         self.record(kind, waker_cpu, entity.id, waker, entity.cpu, late, context, entity.prio)
         if left_its_cpu:
             self._activate(entity, woken=not flags & WAKE_FORK)
+            self.waker_cpu = waker_cpu
             self._check_preempt_curr(entity, flags)
+            self.waker_cpu = None
             self._end_idle_spell(self.rqs[cpu])
 
     def fork(self, child: OwnEntity, parent: OwnEntity) -> None:

@@ -11,6 +11,7 @@ from pykern.workload.infer.changes import Changes
 from pykern.workload.infer.channels import mark_channels
 from pykern.workload.infer.clocks import Clocks
 from pykern.workload.infer.columns import Events
+from pykern.workload.infer.hints import machine_hints
 from pykern.workload.infer.interrupts import RecordedInterrupts
 from pykern.workload.infer.marks import Op
 from pykern.workload.infer.programs import Ending, build_program
@@ -60,7 +61,7 @@ def infer(trace: Trace) -> Workload:
         tasks=tuple(specs),
         duration=trace.duration_ns,
         interrupts=interrupts.sources(),
-        hints=clocks.hints(),
+        hints=machine_hints(events, clocks),
         origin=trace.origin,
         warnings=_guesses(trace, list(stories.values()), changes, put_back, endings[Ending.HOGS]),
     )

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pykern.trace.events import State
-from pykern.workload.infer.columns import Flags, Ints, median, nearest_multiple, share
+from pykern.workload.infer.columns import Flags, Ints, ints, median, nearest_multiple, share
 from pykern.workload.infer.cycles import round_sizes, subdivide
 from pykern.workload.infer.marks import Op
 from pykern.workload.infer.runs import Timeline
@@ -87,7 +87,9 @@ def _round_ends(story: Story, outputs: list[Channel]) -> Ints | None:
     stretches = np.concatenate([np.diff(sleeps), *(np.diff(channel.post_work) for channel in outputs)])
     if not (size := next(round_sizes(stretches), 0)):
         return None
-    anchors = sleeps
+    began = waits.work[on_tasks[0] - 1] if on_tasks[0] else 0
+    unseen_at_first = max(0, (sleeps[0] - began - size // 2) // size)
+    anchors = np.append(sleeps[0] - size * np.arange(unseen_at_first, 0, -1), sleeps)
     for channel in outputs:  # a post is a fixed way from its round's end, so it shows that end too
         if (lead := _lead(channel.post_work, sleeps, size)) is not None:
             implied = channel.post_work[channel.post_work > sleeps[0]] + lead
@@ -101,7 +103,7 @@ def _round_ends(story: Story, outputs: list[Channel]) -> Ints | None:
 
 def _distance_to(points: Ints, others: Ints) -> Ints:
     after = np.minimum(np.searchsorted(points, others), len(points) - 1)
-    return np.minimum(abs(points[after] - others), abs(points[np.maximum(after - 1, 0)] - others))
+    return ints(np.minimum(abs(points[after] - others), abs(points[np.maximum(after - 1, 0)] - others)))
 
 
 def _lead(posts: Ints, ends: Ints, size: int) -> int | None:
@@ -132,7 +134,8 @@ def _one_for_one(channel: Channel, rounds: dict[Story, Ints]) -> _Plan | None:
     in_place = share(abs(made[posted] - lead - channel.post_work) <= size // 8) >= 0.9
     if not in_place or len(np.unique(posted - taken)) > 1:
         return None
-    return _Plan(lead, int(posted[0]), int(taken[0]))
+    earlier = max(0, min(posted[0] - 1, taken[0]))  # no round need lie before the producer's first end
+    return _Plan(lead, int(posted[0] - earlier), int(taken[0] - earlier))
 
 
 def _mark_every_round(channel: Channel, plan: _Plan, rounds: dict[Story, Ints]) -> int:

@@ -4,17 +4,11 @@ import numpy as np
 
 from pykern.base.units import SECOND
 from pykern.trace.events import IDLE, Kind, Softirq, TimerUse
-from pykern.trace.trace import Trace
-from pykern.workload.infer.columns import Events, Ints, median, nearest_multiple, share
-from pykern.workload.workload import MachineHints
+from pykern.workload.infer.columns import Events, Ints, ints, median, nearest_multiple, share
 
 USUAL_HZ = (100, 128, 200, 250, 256, 300, 500, 1000, 1024, 2000)
 FEWEST_TICKS = 8
 READINGS_IN_A_BLOCK = 256
-
-
-def machine_hints(trace: Trace) -> MachineHints:
-    return Clocks(Events(trace)).hints()
 
 
 class Clocks:
@@ -43,13 +37,7 @@ class Clocks:
     def monotonic(self, times: Ints) -> Ints:
         """The monotonic clock at these times from the trace's start."""
         drift = np.interp(times, self._block_times, np.array(self._offsets) - self._offsets[0])
-        return times + self._offsets[0] + drift.astype(np.int64)
-
-    def hints(self) -> MachineHints:
-        trace = self.events.trace
-        return MachineHints(
-            trace.scheduler, trace.cpus, self.hz, self._nohz(), self._highres(), self._uptime()
-        )
+        return times + self._offsets[0] + ints(drift)
 
     def _find_hz(self) -> int | None:
         """The slowest usual rate whose grid holds the ticks; a tickless CPU leaves holes in it."""
@@ -64,7 +52,7 @@ class Clocks:
                 return hz
         return None
 
-    def _nohz(self) -> bool | None:
+    def nohz(self) -> bool | None:
         """Do ticks go missing while a CPU idles?"""
         if not self.hz:
             return None
@@ -78,11 +66,11 @@ class Clocks:
         long_enough = due >= 3
         return bool(came[long_enough].sum() < 0.9 * due[long_enough].sum()) if long_enough.any() else None
 
-    def _highres(self) -> bool | None:
+    def highres(self) -> bool | None:
         """At high resolution the tick is itself an hrtimer."""
         return True if len(self._timer_ticks) else False if self.hz and self.knows_monotonic else None
 
-    def _uptime(self) -> int | None:
+    def uptime(self) -> int | None:
         """Nudged so that the recorded ticks fall on multiples of their period."""
         uptime = max(self._offsets[0], 0) if self.knows_monotonic else None
         if not self.hz:

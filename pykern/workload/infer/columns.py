@@ -12,6 +12,10 @@ Ints = npt.NDArray[np.int64]
 Flags = npt.NDArray[np.bool_]
 
 
+def ints(values: npt.ArrayLike) -> Ints:
+    return np.asarray(values, np.int64)
+
+
 def median(values: Ints) -> int:
     """The upper one of an even count, so that it is always one of the values."""
     return int(np.partition(values, len(values) // 2)[len(values) // 2])
@@ -91,4 +95,4 @@ class Spans:
         """How much of the line before each place lies in spans."""
         index = last_at_or_before(self.start, places)
         beyond = np.maximum(lookup(self.end, index, 0) - places, 0)
-        return lookup(np.cumsum(self.end - self.start), index, 0) - beyond
+        return ints(lookup(np.cumsum(self.end - self.start), index, 0) - beyond)

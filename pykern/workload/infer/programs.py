@@ -6,7 +6,7 @@ import numpy as np
 
 from pykern.base.units import MS
 from pykern.trace.events import State
-from pykern.workload.infer.columns import median
+from pykern.workload.infer.columns import ints, median
 from pykern.workload.infer.marks import Op, Script
 from pykern.workload.infer.runs import Timeline
 from pykern.workload.infer.story import Story
@@ -65,8 +65,9 @@ def _ending(story: Story, rows: np.ndarray, timeline: Timeline) -> Ending:
     last_burst = story.work - (waits.work[-1] if len(waits.work) else 0)
     unlike_the_rest = last_burst > 2 * np.diff(waits.work).max(initial=0) or not enough
     places = runs.cpu[-1] * timeline.events.span + np.array([max(runs.end[-1], awake_since), end])
-    went_elsewhere = np.diff(timeline.idle.covered(places))[0] > max(LONG_BURST, np.diff(places)[0] // 2)
-    if end - awake_since >= min(LONG_BURST, end // 2) and unlike_the_rest and not went_elsewhere:
+    # Had it really been waiting for its CPU since it was last seen, that would have been busy.
+    kept_waiting = 2 * np.diff(timeline.busy.covered(places))[0] >= np.diff(places)[0]
+    if end - awake_since >= min(LONG_BURST, end // 2) and unlike_the_rest and kept_waiting:
         return Ending.HOGS
     return Ending.REPEATS if enough else Ending.RESTS
 
@@ -75,7 +76,7 @@ def _loop_waits(rows: np.ndarray) -> np.ndarray:
     """The waits that could come round again: those after the last one for a fixed instant."""
     fixed = np.flatnonzero(rows["op"] == Op.UNTIL)
     waits = np.flatnonzero(rows["op"] >= Op.TAKE)
-    return waits[waits > fixed.max(initial=-1)]
+    return ints(waits[waits > fixed.max(initial=-1)])
 
 
 def _repeating(story: Story, rows: np.ndarray, end: int) -> tuple[Step, ...]:

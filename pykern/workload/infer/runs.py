@@ -12,7 +12,7 @@ from pykern.base.costs import Costs
 from pykern.base.units import SECOND
 from pykern.trace.events import IDLE, Context, Kind, State
 from pykern.workload.infer.clocks import Clocks
-from pykern.workload.infer.columns import Events, Ints, Spans, last_at_or_before, lookup
+from pykern.workload.infer.columns import Events, Ints, Spans, ints, last_at_or_before, lookup
 
 UNKNOWN = -1  # a state or a prio that a gap in the trace hides
 ASSUMED_HZ = 1000
@@ -26,7 +26,7 @@ class WorkClock:
         self._stolen = stolen
         self._costs = costs = Costs()
         self._tick_period = SECOND // (clocks.hz or ASSUMED_HZ)
-        self._uptime = clocks.hints().uptime or 0
+        self._uptime = clocks.uptime() or 0
         wakeups = events.by("cpu", events.rows(Kind.WAKEUP, Kind.WAKEUP_NEW))
         self._wakeups = events.place(wakeups)
         self._wakeup_costs = np.cumsum(
@@ -35,7 +35,7 @@ class WorkClock:
 
     def at(self, places: Ints) -> Ints:
         ticks = (places % self._span + self._uptime) // self._tick_period
-        waking = lookup(self._wakeup_costs, last_at_or_before(self._wakeups, places), 0)
+        waking = lookup(self._wakeup_costs, last_at_or_before(self._wakeups, places - 1), 0)
         return places - self._stolen.covered(places) - waking - ticks * self._costs.tick
 
 
@@ -66,7 +66,7 @@ class Runs:
         by_end = self.work_by_end
         run = np.minimum(np.searchsorted(by_end, work), len(by_end) - 1)
         left = (by_end[run] - work) / np.maximum(self.work[run], 1)
-        return self.end[run] - (left * (self.end - self.start)[run]).astype(np.int64)
+        return self.end[run] - ints(left * (self.end - self.start)[run])
 
 
 class Timeline:
@@ -74,13 +74,12 @@ class Timeline:
         self.events = events
         self._clock = clock
         task, table = self._stays()
-        runs = Runs(*table, work=table[0])
-        self.idle = Spans.union(
-            Spans(*((runs.cpu * events.span + it)[task == IDLE] for it in (runs.start, runs.end)))
-        )
-        work = clock.at(runs.cpu * events.span + runs.end) - clock.at(runs.cpu * events.span + runs.start)
-        table = np.vstack([table, np.maximum(work - Costs().switch, 0)])
-        order = np.lexsort((runs.first_row, task))
+        first_row, _, cpu, start, end, *_ = table
+        stays = Spans(cpu * events.span + start, cpu * events.span + end)
+        self.busy = Spans.union(Spans(stays.start[task != IDLE], stays.end[task != IDLE]))
+        work = np.maximum(clock.at(stays.end) - clock.at(stays.start) - Costs().switch, 0)
+        table = np.vstack([table, work])
+        order = np.lexsort((first_row, task))
         bounds = np.searchsorted(task[order], np.arange(len(events.trace.tasks)))
         self.runs = [Runs(*part) for part in np.split(table[:, order], bounds, axis=1)[1:]]
 
@@ -90,7 +89,7 @@ class Timeline:
         offset = runs.cpu[run] * self.events.span
         now = np.clip(self.events.time(rows), runs.start[run], runs.end[run])
         within = self._clock.at(offset + now) - self._clock.at(offset + runs.start[run])
-        return (runs.work_by_end - runs.work)[run] + np.clip(within, 0, runs.work[run])
+        return ints((runs.work_by_end - runs.work)[run] + np.clip(within, 0, runs.work[run]))
 
     def _stays(self) -> tuple[Ints, Ints]:
         """One for each switch, which ends it, and one for each CPU's last task."""
@@ -105,6 +104,15 @@ class Timeline:
         end = np.where(gap, np.clip(events.get("value", rows) - trace.start, start, time), time)
         came_at = np.where(first, prio_out, np.roll(prio_in, 1))
         ended = [np.where(first, -1, np.roll(rows, 1)), rows, cpu, start, end, state, came_at, prio_out]
-        still_on = [rows, len(trace.events), cpu, time, trace.duration_ns, State.RUNNABLE, prio_in, prio_in]
+        still_on: list[Ints | int] = [
+            rows,
+            len(trace.events),
+            cpu,
+            time,
+            trace.duration_ns,
+            State.RUNNABLE,
+            prio_in,
+            prio_in,
+        ]
         table = np.hstack([np.array(ended), np.array(np.broadcast_arrays(*still_on), np.int64)[:, last]])
         return np.append(events.get("task", rows), events.get("other", rows)[last]), table

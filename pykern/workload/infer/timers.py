@@ -80,13 +80,13 @@ def _grid_of_timers(waits: Waits, armed: Flags, due: Ints, runs: Runs) -> Grid |
     gaps, counts = np.unique(slots.gaps, return_counts=True)
     period, repeats = int(gaps[counts.argmax()]), counts.max()
     lengths = (slots.due - slots.slept)[1:]
-    same_length = np.count_nonzero(abs(lengths - median(lengths)) <= SAME_SLEEP)
+    same_length = int(np.count_nonzero(abs(lengths - median(lengths)) <= SAME_SLEEP))
     if period > 0 and repeats >= max(same_length, 2):
         return _grid(slots, period)
-    if same_length > max(len(lengths) // 2, 1):
-        return None
+    if grid := _grid_of_late_rounds(slots, runs, to_beat=same_length / len(lengths)):
+        return grid
     whole = slots.gaps[(slots.gaps % US == 0) & (slots.gaps > 0)]
-    return _grid_of_late_rounds(slots, runs) or (_grid(slots, int(whole.min())) if len(whole) else None)
+    return _grid(slots, int(whole.min())) if len(whole) > max(same_length - 1, len(lengths) // 4) else None
 
 
 def _grid_of_wakeups(waits: Waits, unexplained: Flags, runs: Runs) -> Grid | None:
@@ -99,7 +99,7 @@ def _grid_of_wakeups(waits: Waits, unexplained: Flags, runs: Runs) -> Grid | Non
     on_grid, same_length = share(_whole_periods(slots, period) > 0), steadiness((due - slept)[1:])
     if on_grid >= max(same_length, 0.5):
         return _grid(slots, period)
-    return _grid_of_late_rounds(slots, runs) if same_length < 0.5 else None
+    return _grid_of_late_rounds(slots, runs, to_beat=same_length)
 
 
 def _grid(slots: Slots, period: int) -> Grid:
@@ -107,17 +107,20 @@ def _grid(slots: Slots, period: int) -> Grid:
     return Grid(slots, period, max(median(np.diff(slots.work)[on_time]), 1) if on_time.any() else 1)
 
 
-def _grid_of_late_rounds(slots: Slots, runs: Runs) -> Grid | None:
-    """A task that is hardly ever on time still sleeps until one period after its last round but one."""
+def _grid_of_late_rounds(slots: Slots, runs: Runs, to_beat: float) -> Grid | None:
+    """A task that is hardly ever on time still sleeps until one period after its last round but one.
+
+    That must explain a larger share of its sleeps than `to_beat`, which a fixed length explains.
+    """
     stretches = np.diff(slots.work)
     for size in round_sizes(stretches, MOST_HIDDEN) if len(stretches) > 1 else ():
         several = nearest_multiple(stretches, size) > 1
         periods = np.where(several, slots.due[1:] - runs.time_of(slots.work[1:] - size), slots.gaps)
-        if (
-            share(abs(periods - median(periods)) <= 2 * CLOCK_ERROR + slots.tolerance) > 0.7
-            and median(periods) > size
-        ):
-            return Grid(slots, median(periods), size)
+        period = median(periods)
+        fits = abs(periods - period) <= 2 * CLOCK_ERROR + slots.tolerance
+        too_late_to_sleep = ~several | (slots.gaps >= nearest_multiple(stretches, size) * period * 0.99)
+        if period > size and share(fits & too_late_to_sleep) > max(to_beat, 0.7):
+            return Grid(slots, period, size)
     return None
 
 
@@ -130,7 +133,9 @@ def _whole_periods(slots: Slots, period: int) -> Ints:
 def _mark_grid(marks: Marks, grid: Grid, waits: Waits, runs: Runs) -> Rounds:
     slots, period, size = grid.slots, grid.period, grid.round_work
     periods, stretches = _whole_periods(slots, period), np.diff(slots.work)
-    slots_missed = np.maximum(slots.slept[1:] - slots.due[:-1], 0) // period
+    # A round in which it also waited for something else may have been long through no fault of a scheduler.
+    undisturbed = np.diff(np.flatnonzero(slots.which)) == 1
+    slots_missed = np.maximum(slots.slept[1:] - slots.due[:-1], 0) // period * undisturbed
     was_late = (slots_missed > 0) & (size >= SHORTEST_ROUND)
     rounds = np.where(was_late, np.clip(nearest_multiple(stretches, size), 1, slots.gaps // size + 1), 1)
     rounds = np.where(periods > 0, np.clip(rounds, 1, np.maximum(periods, 1)), np.maximum(rounds, 1))
@@ -141,6 +146,8 @@ def _mark_grid(marks: Marks, grid: Grid, waits: Waits, runs: Runs) -> Rounds:
     }
     # Never seen late: a task that sets its own timer can tell and go on, but an interrupt does not wait.
     presumed = TimerMode.SKIP if slots.device else TimerMode.RELATIVE
+    if slots.device and not undisturbed.all():
+        presumed = TimerMode.ABSOLUTE  # a slot missed here would hold back all who wait for this task
     marks.timer_mode = max(evidence, key=lambda mode: (evidence[mode], mode is presumed))
     if marks.timer_mode is TimerMode.SKIP:
         rounds[:] = 1

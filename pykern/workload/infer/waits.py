@@ -52,9 +52,8 @@ class WaitFinder:
         wake_row = lookup(self._wakeups[task], np.searchsorted(self._wakeups[task], left_row, "right"), NONE)
         wake_row[wake_row > back_row] = NONE
 
-        # On a trace of some CPUs only, a preempted task may go on to sleep out of sight.
-        slept_unseen = (wake_row != NONE) & ((left_row == -1) | bool(events.trace.cpu_numbers))
-        asleep = (state != State.RUNNABLE) | slept_unseen
+        # One that left runnable and is then woken was about to sleep, or slept out of the trace's sight.
+        asleep = (state != State.RUNNABLE) | (wake_row != NONE)
         asleep[0] &= runs.first_row[0] != -1
         asleep_at_end = bool(asleep[-1] and (wake_row[-1] == NONE or state[-1] in (State.DEAD, UNKNOWN)))
         asleep[-1] &= not asleep_at_end
@@ -99,11 +98,12 @@ class WaitFinder:
 
     def _wakers(self, task: int, wake_row: Ints, slept: Ints, woken: Ints, timer_due: Flags) -> Ints:
         events = self.events
-        waker, context = events.get("other", wake_row), events.get("context", wake_row)
+        waker = np.where(wake_row == NONE, IDLE, events.get("other", wake_row))
+        context = events.get("context", wake_row)
         unmarked = context == Context.UNKNOWN
         in_handler = self._handlers.holding(events.place(wake_row)) >= 0
         by_task = (context == Context.TASK) | (unmarked & ~in_handler & ~timer_due)
-        by_task &= (wake_row != NONE) & self._can_wake[waker] & (waker != task)
+        by_task &= self._can_wake[waker] & (waker != task)
         if (by_task & unmarked).any() and _clockwork(waker, slept, woken):
             by_task &= ~unmarked
         return np.where(by_task, waker, NONE)

@@ -87,7 +87,7 @@ def _default_protocol(options: Fields) -> LockProtocol:
 
 
 def _hints(node: Node) -> MachineHints:
-    fields = Fields(node, ("sched", "cpus", "hz", "nohz", "highres", "uptime"))
+    fields = Fields(node, ("sched", "cpus", "hz", "nohz", "highres", "uptime", "idle_latency"))
     sched = fields.optional("sched", Node.text)
     if sched is not None and not re.fullmatch(r"[\w-]+", sched):  # a data file must not get code run
         raise fields["sched"].is_not("a scheduler's name (only --sched loads one from a file)")
@@ -98,6 +98,7 @@ def _hints(node: Node) -> MachineHints:
         nohz=fields.optional("nohz", Node.flag),
         highres=fields.optional("highres", Node.flag),
         uptime=fields.optional("uptime", lambda uptime: uptime.time(SECOND, longest=FOREVER)),
+        idle_latency=fields.optional("idle_latency", Node.time),
     )
 
 

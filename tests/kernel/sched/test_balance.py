@@ -1,0 +1,108 @@
+"""CFS on several CPUs."""
+
+import pytest
+
+from pykern.base.errors import PykernError
+from pykern.trace.events import Kind
+from pykern.workload.program import Fork, Loop, Post, Run, SetAffinity, Sleep, Take
+from tests.kernel.helpers import hog, hogs, ms, periodic, run, task
+
+ANYWHERE = SetAffinity(None)
+
+
+def crowded_on(cpu, count):
+    """Hogs that start on one CPU, free to leave it."""
+    return [task(f"hog-{n}", ANYWHERE, Loop((Run(ms(100)),)), cpus=[cpu]) for n in range(count)]
+
+
+def last_cpus(result, count):
+    return sorted(result.cpus_of(f"hog-{n}")[-1] for n in range(count))
+
+
+@pytest.mark.parametrize("nohz", [True, False])
+def test_idle_cpus_pull_work_ticking_or_not(nohz):
+    result = run(*crowded_on(0, 4), cpus=4, nohz=nohz)
+    assert last_cpus(result, 4) == [0, 1, 2, 3]
+    assert sum(map(result.cpu_time, result.stays)) > 0.97 * 4000
+
+
+def test_busy_cpus_even_out_but_no_sooner_than_64_ms():
+    result = run(*crowded_on(0, 3), hog("resident", cpus=[1]), cpus=2)
+    assert last_cpus(result, 3) == [0, 0, 1]
+    assert result.times(Kind.MIGRATE) == [64]
+
+
+def test_balance_is_by_weight_not_by_count():
+    result = run(*crowded_on(0, 3), hog("heavy", cpus=[1], nice=-5), cpus=2)  # 3072 against 3121
+    assert last_cpus(result, 3) == [0, 0, 0]
+
+
+def test_a_cpu_about_to_idle_pulls_at_once():
+    result = run(*crowded_on(0, 2), task("brief", Run(ms(20.5)), cpus=[1]), cpus=2)
+    assert result.times(Kind.MIGRATE) == [20.5]
+
+
+def test_a_cache_hot_task_is_left_until_balancing_has_failed_twice():
+    tasks = *crowded_on(0, 2), task("brief", Run(ms(20.5)), cpus=[1])
+    result = run(*tasks, cpus=2, sysctl={"sched_migration_cost_ns": -1})  # always hot
+    assert result.times(Kind.MIGRATE) == [23]
+
+
+def test_affinity_is_kept_although_a_cpu_idles():
+    result = run(*hogs(2, cpus=[1]), cpus=2)
+    assert set(result.cpus_of("hog-0") + result.cpus_of("hog-1")) == {1}
+
+
+def test_affinity_to_a_missing_cpu_is_refused():
+    with pytest.raises(PykernError, match="'far' may run only on CPU 3"):
+        run(hog("far", cpus=[3]), cpus=2)
+
+
+def test_the_migration_thread_moves_a_running_task():
+    result = run(task("mover", Run(ms(5)), SetAffinity(frozenset([1])), Run(ms(5))), cpus=2)
+    assert result.stays["mover"] == [(0, 5, 0), (5, 10, 1)]
+    assert result.cpus_of("migration/0") == [0]
+
+
+def test_active_balancing_parts_two_hogs_that_share_a_core():
+    result = run(*hogs(2), topology="1x2x2")
+    assert {cpu // 2 for cpu in last_cpus(result, 2)} == {0, 1}
+    assert any(name.startswith("migration/") for name in result.stays)
+
+
+def test_a_wakeup_takes_an_idle_sibling():
+    sleeper = task("sleeper", ANYWHERE, Sleep(ms(10)), Run(ms(1)), cpus=[0])
+    assert run(sleeper, hog("hog", cpus=[0]), cpus=2).cpus_of("sleeper") == [0, 1]
+
+
+def test_a_wakeup_prefers_a_wholly_idle_core_to_an_idle_thread():
+    sleeper = task("sleeper", ANYWHERE, Sleep(ms(10)), Run(ms(1)), cpus=[0])
+    assert run(sleeper, hog("hog", cpus=[0]), topology="1x2x2").cpus_of("sleeper") == [0, 2]
+
+
+def test_a_wakeup_does_not_look_into_another_package():
+    sleeper = task("sleeper", ANYWHERE, Sleep(ms(10)), Run(ms(0.1)), cpus=[0])
+    assert run(sleeper, hog("hog", cpus=[0]), topology="2x1x1").cpus_of("sleeper") == [0, 0]
+
+
+@pytest.mark.parametrize(("sync", "cpu"), [(True, 0), (False, 1)])
+def test_only_a_sync_wakeup_pulls_the_task_to_its_waker(sync, cpu):
+    waker = task("waker", Run(ms(10)), Post("go", sync), Run(ms(10)), cpus=[0])
+    woken = task("woken", ANYWHERE, Take("go"), Run(ms(0.1)), cpus=[1])
+    assert run(waker, woken, hog("hog", cpus=[1]), cpus=2).cpus_of("woken")[-1] == cpu
+
+
+def test_a_fork_goes_to_the_idlest_cpu():
+    parent = task("parent", Run(ms(1)), Fork("child"), Run(ms(5)))
+    result = run(parent, hog("a", cpus=[1]), hog("b", cpus=[3]), task("child", Run(ms(1)), at=None), cpus=4)
+    assert result.stays["child"] == [(1, 2, 2)]
+
+
+def test_real_time_work_lowers_a_cpus_capacity():
+    result = run(periodic("rt", 7, 10, fifo=50, cpus=[0]), *hogs(4), cpus=2, duration=5000)
+    assert last_cpus(result, 4).count(1) >= 3  # it has 1024 of the 1331 in power
+
+
+def test_a_thousand_cpus_each_get_a_task():
+    result = run(*hogs(1024), cpus=1024, duration=20)
+    assert last_cpus(result, 1024) == list(range(1024))

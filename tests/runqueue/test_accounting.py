@@ -1,0 +1,66 @@
+"""The queues against a real kernel's own arithmetic, and C's constants against Python's."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+
+import pykern
+from pykern._native import ffi, lib
+from pykern.base.units import FOREVER
+from pykern.kernel.machine import Machine
+from pykern.kernel.settings import configure, queue_settings
+from pykern.runqueue import make_queues
+from pykern.runqueue.protocol import Band, QueuePolicy, Stop
+from pykern.trace.events import EVENT, Kind
+from pykern.trace.reasons import Reason
+from pykern.workload.program import Scheduling
+from pykern.workload.workload import Workload
+
+RECORDING = Path(__file__).parents[1] / "recordings/nice.cfs.1cpu.hz1000.ftrace.xz"
+
+
+@pytest.mark.parametrize("backend", ["c", "python"])
+@pytest.mark.parametrize(("name", "nice"), [("minus5", -5), ("zero-0", 0), ("plus5", 5), ("plus19", 19)])
+def test_recorded_runtimes_give_the_recorded_vruntimes(backend, name, nice):
+    trace = pykern.load(RECORDING)
+    steps = trace.select(Kind.RUNTIME)
+    steps = steps[steps["task"] == [task.name for task in trace.tasks].index(name)]
+    last_wakeup = trace.select(Kind.WAKEUP)
+    steps = steps[steps["time"] > last_wakeup["time"][last_wakeup["task"] == steps["task"][0]][-1]]
+
+    config = Machine(hz=1, costs={"all": 0}).resolve(Workload(()))  # the recording says when to account
+    queues = make_queues(backend, replace(queue_settings(config), tick_period=FOREVER), 0)
+    entity = queues.new_entity()
+    configure(entity, Band.FAIR, Scheduling(nice=nice), Scheduling(nice=nice), 6)
+    entity.vruntime, entity.work_left = int(steps["value"][0]), FOREVER
+    queues.wake(entity, 0, 0, 0, 0, 0)
+    vruntimes = []
+    for runtime in steps["other"][1:].tolist():
+        queues.advance(queues.shared.now + runtime)
+        queues.tick_cpu(0)
+        vruntimes.append(entity.vruntime)
+    assert len(vruntimes) > 10
+    assert vruntimes == steps["value"][1:].tolist()
+
+
+@pytest.mark.parametrize(
+    ("c_name", "prefix", "members"),
+    [
+        ("event_kind", "EVENT_", Kind),
+        ("band", "BAND_", Band),
+        ("policy", "POLICY_", QueuePolicy),
+        ("stop", "STOP_", Stop),
+        ("reason", "REASON_", Reason),
+    ],
+)
+def test_c_and_python_number_alike(c_name, prefix, members):
+    for name in ffi.typeof(f"enum {c_name}").relements:
+        assert getattr(lib, name) == members[name.removeprefix(prefix)]
+
+
+def test_numpy_reads_the_c_event_field_for_field():
+    assert {name: ffi.offsetof("struct event", name) for name in EVENT.names} == {
+        name: EVENT.fields[name][1] for name in EVENT.names
+    }
+    assert ffi.sizeof("struct event") == EVENT.itemsize
