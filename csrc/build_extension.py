@@ -12,6 +12,7 @@ EXPORTED_HEADERS = [
     "scan.h",
     "rbtree.h",
     "runqueue.h",
+    "stopwatch.h",
 ]
 DIRECTIVE = re.compile(r"^#(?!define \w+ +\d).*$", re.MULTILINE)
 

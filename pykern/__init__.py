@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 # Each name is imported on first use, so that the command line starts without numpy.
 _HOMES = {
+    "Benchmark": "benching",
     "Comparison": "results",
     "DeadlockError": "base.errors",
     "Explanation": "explaining",
@@ -16,6 +17,7 @@ _HOMES = {
     "Task": "kernel.task",
     "Trace": "trace.trace",
     "Workload": "workload.workload",
+    "bench": "benching",
     "compare": "comparing",
     "convert": "converting",
     "generate": "workload.tasksets.generate",
@@ -27,6 +29,7 @@ _HOMES = {
 }
 
 __all__ = [
+    "Benchmark",
     "Comparison",
     "DeadlockError",
     "Explanation",
@@ -38,6 +41,7 @@ __all__ = [
     "Task",
     "Trace",
     "Workload",
+    "bench",
     "compare",
     "convert",
     "generate",
@@ -51,6 +55,7 @@ __all__ = [
 if TYPE_CHECKING:
     from pykern.api import replay, stats
     from pykern.base.errors import DeadlockError, PykernError
+    from pykern.benching import Benchmark, bench
     from pykern.comparing import compare
     from pykern.converting import convert
     from pykern.explaining import Explanation, why

@@ -5,7 +5,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import asdict
 from itertools import groupby
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -17,6 +17,9 @@ from pykern.cli.progress import progress_bar
 from pykern.inputs import locate
 from pykern.report.text import printable
 from pykern.results import Comparison, Result
+
+if TYPE_CHECKING:
+    from pykern.benching import Benchmark
 
 UNMET = 1
 
@@ -47,7 +50,9 @@ class Outputs:
         if html and ftrace and os.path.realpath(html) == os.path.realpath(ftrace):
             raise PykernError(f"{html}: --html and --ftrace cannot share a file")
 
-    def deliver(self, result: Result | Comparison, gated: Sequence[Run], top: int | None) -> int:
+    def deliver(
+        self, result: "Result | Comparison | Benchmark", gated: Sequence[Run], top: int | None
+    ) -> int:
         """Returns the exit code. The requirements apply to the `gated` runs."""
         checks = [requirement.check(run) for requirement in self._requirements for run in gated]
         if self._html:

@@ -8,6 +8,7 @@ from rich.console import Console, ConsoleOptions, Group, RenderableType, RenderR
 from rich.table import Table
 from rich.text import Text
 
+from pykern.report.page import Section
 from pykern.report.text import printable
 
 WIDTH = 100
@@ -54,6 +55,15 @@ class Columns:
                 line.append(" " * _GUTTER)
             line.rstrip()
             yield line
+
+
+def titled_table(section: Section) -> Group:
+    """A page's section of one table, for the terminal."""
+    assert section.table
+    columns = Columns(section.table.columns)
+    for row in section.table.rows:
+        columns.add(*(cell if isinstance(cell, str) else cell.text for cell in row))
+    return Group(Text.assemble(plain(f"{section.title}. ", "bold"), plain(section.note, "dim")), columns)
 
 
 def labelled(lines: Iterable[tuple[str, Text]]) -> Table:

@@ -1,0 +1,77 @@
+"""pykern.bench"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import product
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from pykern.api import Settings, checked_machine
+from pykern.base.errors import PykernError
+from pykern.base.output import StrPath
+from pykern.inputs import Input, Stages, as_workload, load
+from pykern.kernel.machine import Machine
+from pykern.overhead.emulated import RATES, emulated_overhead
+from pykern.overhead.figures import Overheads
+from pykern.overhead.operations import CLASSES, SIZES, time_operations
+from pykern.overhead.structures import TREE_SIZES, time_border, time_tree
+from pykern.report.bench import bench_data, bench_plots, bench_tables, bench_verdict
+from pykern.report.page import write_page
+from pykern.results import Shown
+
+if TYPE_CHECKING:
+    from rich.console import RenderableType
+
+DEFAULT_WORKLOAD = "sample:phone"
+_T = TypeVar("_T")
+
+
+class Benchmark(Overheads, Shown):
+    """What scheduler operations cost on this computer, and what they take from an emulated one."""
+
+    @property
+    def verdict(self) -> str:
+        return bench_verdict(self)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What --json prints."""
+        return bench_data(self)
+
+    def write_html(self, path: StrPath) -> None:
+        write_page(
+            path, "What scheduling costs", self.verdict, bench_plots(self) + bench_tables(self), [self.origin]
+        )
+
+    def _screen(self, top: int | None) -> "RenderableType":
+        from pykern.report.screen import plain, stacked, titled_table
+
+        return stacked(plain(self.verdict, "bold"), *map(titled_table, bench_tables(self)))
+
+
+def bench(
+    source: Input | None = None,
+    machine: Machine | None = None,
+    *,
+    set: Settings = (),
+    progress: Stages | None = None,
+    **options: Any,
+) -> Benchmark:
+    """Time the run queues, and emulate `source` at several HZ. By default that is a phone with 4 CPUs."""
+    machine = checked_machine(machine, options)
+    if machine.hz is not None or machine.nohz is not None:
+        raise PykernError("bench tries each usual HZ, ticking and tickless, so it takes no --hz or --nohz")
+    if source is None and machine.cpus is None and machine.topology is None:
+        machine = replace(machine, cpus=4)
+    workload = as_workload(load(source or DEFAULT_WORKLOAD, progress=progress), set)
+    configs = [replace(machine, hz=hz, nohz=nohz).resolve(workload) for hz in RATES for nohz in (False, True)]
+
+    def each(stage: str, items: list[_T]) -> Iterator[_T]:
+        for done, item in enumerate(items):
+            if progress:
+                progress(stage, done / len(items))
+            yield item
+
+    emulated = [emulated_overhead(workload, config) for config in each("Emulating", configs)]
+    points = each("Timing the queues", list(product(CLASSES, SIZES)))
+    operations = [cost for sched, tasks in points for cost in time_operations(sched, tasks)]
+    trees = [time_tree(entries) for entries in each("Timing the tree", list(TREE_SIZES))]
+    return Benchmark(operations, trees, time_border(), emulated, workload.origin, configs[0])

@@ -1,0 +1,1 @@
+"""What scheduling costs: timed on this computer, and counted in an emulation."""
