@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
+from fnmatch import fnmatchcase
 from typing import TYPE_CHECKING, Any
 
 from pykern.analysis.figures import named_figure
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
     from rich.console import RenderableType
 
 MOST_JOBS = 256
+_KERNEL_THREADS = ("ksoftirqd/0", "kworker/0:0", "migration/0")
 
 
 class Sweep(Ranking, Shown):
@@ -127,7 +129,8 @@ def _workloads(
 
 def _check_task(workload: Workload, glob: str) -> None:
     """A slip in the glob should not cost the whole grid. Kernel threads and forks come only as it runs."""
-    if "/" not in glob and all(task.delay is not None or task.pid for task in workload.tasks):
+    maybe_kernels = "/" in glob or any(fnmatchcase(name, glob) for name in _KERNEL_THREADS)
+    if not maybe_kernels and all(task.delay is not None or task.pid for task in workload.tasks):
         tasks = [TaskInfo(it.pid or FIRST_PID + n, it.name, it.name) for n, it in enumerate(workload.tasks)]
         select_tasks(tasks, glob)
 

@@ -85,8 +85,8 @@ def _outcome(future: Any) -> Outcome:
     try:
         outcome: Outcome = future.result(timeout=NO_WORKER_SECONDS)
     except Exception as error:
-        reason = str(error).partition("\n")[0]
-        return Outcome(error=f"the cluster could not run it: {type(error).__name__}: {reason}")
+        reason = str(error).partition("\n")[0].replace(str(future.key), "the point")
+        return Outcome(error=f"on the cluster: {type(error).__name__}: {reason}")
     return outcome
 
 

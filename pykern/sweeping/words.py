@@ -1,6 +1,7 @@
 """What the screen and the HTML page of a sweep both say."""
 
 from collections import Counter, defaultdict
+from itertools import islice
 
 from pykern.analysis.figures import FIGURES, named_figure
 from pykern.report.text import counted, file_name, listed
@@ -9,6 +10,7 @@ from pykern.sweeping.plan import SHOWN_FIGURES
 from pykern.sweeping.ranking import Mean, Point, Ranking, short_name
 
 _NAMED = 3
+_ERRORS_SHOWN = 10
 _MACHINE = ("sched", "cpus", "hz", "nohz", "highres", "preempt")
 _TITLES = {"miss_rate": "missed", "cpu_share": "CPU"}
 
@@ -35,17 +37,20 @@ def verdict(sweep: Ranking) -> str:
         by_load[mean.load].append(mean)
     show, values = sweep.figure.unit.format, sorted(mean.value for mean in means)
     machines = {mean.machine for mean in means}
+    average = " on average" * any(mean.points > 1 for mean in means)
     if values[0] == values[-1]:
-        return f"The {subject(sweep)} is {show(values[0])}{' on every machine' * (len(machines) > 1)}."
+        return (
+            f"The {subject(sweep)} is {show(values[0])}{average}{' on every machine' * (len(machines) > 1)}."
+        )
     if len(machines) == 1:
         return f"The {subject(sweep)} goes from {show(values[0])} to {show(values[-1])}."
     winners = Counter(it.machine for own in by_load.values() for it in own if it.value == own[0].value)
     if len(by_load) > 1:
         loads = counted(len(by_load), "input" if isinstance(means[0].load, str) else "utilisation")
-        wins = [f"{machine} at {count}" for machine, count in winners.most_common()]
-        return f"Best, alone or in a tie, out of {loads}: {_a_few(wins)}."
+        (leader, wins), *others = winners.most_common(_NAMED)
+        rest = "".join(f"; {machine} at {count}" for machine, count in others)
+        return f"{leader} is the best, alone or tied, at {wins} of {loads}{rest}."
     best, *_, worst = by_load[means[0].load]
-    average = f" as a mean of {best.points} runs" * (best.points > 1)
     return (
         f"Best: {_a_few(list(winners))}, at {show(best.value)}{average}; the worst has {show(worst.value)}."
     )
@@ -92,8 +97,10 @@ def notes(sweep: Ranking) -> list[tuple[str, str]]:
     for point in sweep.failed:
         where = f"{file_name(point.input)} on " * (len(sweep.inputs) > 1)
         failures[point.error or ""].append(where + sweep.label(point))
-    for error, labels in failures.items():
+    for error, labels in islice(failures.items(), _ERRORS_SHOWN):
         lines.append(("Failed", f"{_a_few(labels)}: {error}"))
+    if len(failures) > _ERRORS_SHOWN:
+        lines.append(("Failed", f"{len(failures) - _ERRORS_SHOWN:,} more errors are in --json and --csv"))
     if sweep.interrupted:
         lines.append(("Stopped", f"after {len(sweep.points):,} of {counted(sweep.planned, 'point')}"))
     return lines

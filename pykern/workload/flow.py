@@ -30,6 +30,7 @@ from pykern.workload.program import (
 from pykern.workload.workload import TaskSpec, Workload
 
 _Channel = tuple[type, str]  # a semaphore, a condition or a barrier, by the step that waits on it
+_SYNCHRONISING = {Take, Wait, Barrier, Post, Signal}
 _SHORTEST_JIFFY = SECOND // 100_000
 
 
@@ -174,9 +175,14 @@ def _deep(steps: Sequence[Step]) -> Iterator[Step]:
             yield from _deep(step.steps)
 
 
+def _synchronising(steps: Iterable[Step]) -> Iterator[Step]:
+    """Most steps are not, and `match` is slow to pass them over."""
+    return (step for step in steps if type(step) in _SYNCHRONISING)
+
+
 def _awaited(steps: Iterable[Step]) -> set[_Channel]:
     channels: set[_Channel] = set()
-    for step in steps:
+    for step in _synchronising(steps):
         match step:
             case Take(name) | Wait(name) | Barrier(name):
                 channels.add((type(step), name))
@@ -185,7 +191,7 @@ def _awaited(steps: Iterable[Step]) -> set[_Channel]:
 
 def _woken(steps: Iterable[Step]) -> set[_Channel]:
     channels: set[_Channel] = set()
-    for step in steps:
+    for step in _synchronising(steps):
         match step:
             case Post(name):
                 channels.add((Take, name))

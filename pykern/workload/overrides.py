@@ -3,7 +3,7 @@
 import difflib
 import re
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import replace
 from fnmatch import fnmatchcase
 from typing import Any
@@ -38,6 +38,8 @@ from pykern.workload.workload import TaskSpec, Workload
 Changes = Mapping[str, Any]
 """Parsed values, by the keys of --set."""
 
+_Done = dict[Hashable, tuple[Scheduling, Sequence[Step]]]  # so that instances go on sharing one program
+
 FIRST_PID = 1000  # the kernel numbers the tasks that have no pid from here
 _TIME_KEYS = (*RESERVATION_KEYS, "deadline")
 _SCHEDULING_KEYS = {"policy", "nice", "priority", *RESERVATION_KEYS}
@@ -58,10 +60,10 @@ def apply_overrides(workload: Workload, settings: Sequence[str]) -> Workload:
             raise PykernError(f"--set '{setting}': {error}") from None
         for index in matched[-1][2]:
             changes[index] |= asked
-    tasks = list(workload.tasks)
+    tasks, done = list(workload.tasks), _Done()
     for index, asked in changes.items():
         try:
-            tasks[index] = changed(tasks[index], asked)
+            tasks[index] = changed(tasks[index], asked, done)
         except PykernError as error:
             raise PykernError(f"--set for {tasks[index].name}: {error}") from None
     for setting, asked, indexes in matched:
@@ -109,7 +111,11 @@ def _matching(tasks: Sequence[TaskSpec], glob: str) -> list[int]:
 
 def _check_effect(setting: str, asked: Changes, tasks: list[TaskSpec], warnings: list[str]) -> None:
     """A key that a task's policy has no use for would otherwise be dropped in silence."""
-    policies = {scheduling.policy for task in tasks for scheduling in _schedulings(task)}
+    programs = {id(task.program): task.program for task in tasks}.values()
+    policies = {task.scheduling.policy for task in tasks}
+    policies |= {
+        step.scheduling.policy for it in programs for step in outline(it) if isinstance(step, SetScheduling)
+    }
     own = {asked["policy"]} if "policy" in asked else policies
     if "priority" in asked and own.isdisjoint(REAL_TIME):
         raise PykernError(
@@ -121,7 +127,7 @@ def _check_effect(setting: str, asked: Changes, tasks: list[TaskSpec], warnings:
         warnings.append(f"--set '{setting}': nice does nothing for a real-time task; add policy=other")
 
 
-def changed(task: TaskSpec, changes: Changes) -> TaskSpec:
+def changed(task: TaskSpec, changes: Changes, done: _Done | None = None) -> TaskSpec:
     if "policy" not in changes and changes.keys() & RESERVATION_KEYS:
         changes = {"policy": Policy.DEADLINE, **changes}
     task = replace(
@@ -129,7 +135,14 @@ def changed(task: TaskSpec, changes: Changes) -> TaskSpec:
     )
     if task.cpus and task.first_cpu not in task.cpus and "cpus" in changes:
         task = replace(task, first_cpu=None)
+    done = {} if done is None else done
+    alike = (id(task.program), task.scheduling, task.deadline, *changes.items())
+    if alike not in done:
+        done[alike] = _scheduling(task.scheduling, changes, task), _program(task, changes)
+    return replace(task, scheduling=done[alike][0], program=done[alike][1])
 
+
+def _program(task: TaskSpec, changes: Changes) -> Sequence[Step]:
     def change(step: Step) -> Step:
         if isinstance(step, SetScheduling) and changes.keys() & _SCHEDULING_KEYS:
             return SetScheduling(_scheduling(step.scheduling, changes, task))
@@ -143,9 +156,7 @@ def changed(task: TaskSpec, changes: Changes) -> TaskSpec:
         # Inference keeps long stretches as columns, and puts no step there that would need changing.
         return tuple(map(change, steps)) if isinstance(steps, tuple) else steps
 
-    return replace(
-        task, scheduling=_scheduling(task.scheduling, changes, task), program=rewrite(task.program)
-    )
+    return rewrite(task.program)
 
 
 def _scheduling(before: Scheduling, changes: Changes, task: TaskSpec) -> Scheduling:
@@ -176,11 +187,6 @@ def _only_period(task: TaskSpec) -> int | None:
     periods = {step.period for step in walk(task.program) if isinstance(step, Timer)}
     period = periods.pop() if len(periods) == 1 else None
     return period if period is None or isinstance(period, int) else period.low
-
-
-def _schedulings(task: TaskSpec) -> list[Scheduling]:
-    later = [step.scheduling for step in outline(task.program) if isinstance(step, SetScheduling)]
-    return [task.scheduling, *later]
 
 
 def _whole(low: int, high: int) -> Callable[[str], int]:

@@ -106,3 +106,8 @@ def test_bad_settings(setting, message):
     with pytest.raises(PykernError) as caught:
         audio(setting)
     assert message in str(caught.value)
+
+
+def test_instances_go_on_sharing_one_program():
+    first, second = apply_overrides(WORKLOAD, ["build-*:nice=5"]).tasks[1:3]
+    assert first.program is second.program

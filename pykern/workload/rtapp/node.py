@@ -150,7 +150,7 @@ class Fields:
             if member.key in properties:
                 if self._properties.setdefault(member.key, member).value != member.value:
                     raise member.error("this key is given twice, with different values")
-            elif (kind := _unnumbered(member.key)) in events:
+            elif (kind := member.key if member.key in events else _unnumbered(member.key)) in events:
                 self.events.append((kind, member))
             else:
                 raise member.error(f"unknown key: {suggestion(kind.lower(), [*properties, *events])}")

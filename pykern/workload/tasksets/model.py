@@ -35,8 +35,6 @@ def task_set(
 ) -> Workload:
     if not tasks:
         raise PykernError(f"{origin}: the task set has no tasks")
-    if len(tasks) > limits.TASKS:
-        raise PykernError(f"{origin}: more than {limits.TASKS:,} tasks, the limit")
     ids = unique_ids([task.name for task in tasks], warnings)
     if duration is None and any(isinstance(task.program[0], Loop) for task in tasks):
         duration = min(max(limits.DEFAULT_DURATION, *map(_time_to_show, tasks)), LONGEST_TIME)

@@ -62,6 +62,8 @@ def read_table(text: str, origin: str) -> Workload:
             f"{origin}: no workload: it is not rt-app JSON, SimSo XML or CSV with name,wcet,period"
         )
     header, *body = islice(sheet.rows(text, *found, origin), limits.TASKS + 2)
+    if len(body) > limits.TASKS:
+        raise PykernError(f"{origin}: more than {limits.TASKS:,} rows, the limit")
     if body and all(_UNIT.fullmatch(cell) for cell in body[0].cells):
         header = _with_units(header, body.pop(0))
     warnings: list[str] = []
@@ -164,7 +166,7 @@ def _task(record: _Record, numbers: sheet.Numbers, default_name: str, warnings: 
     settings = {name: record.get(name, _setting(name)) for name in given}
     settings |= {name: times[name] for name in RESERVATION_KEYS if name in times}
     try:
-        return changed(task, settings)
+        return changed(task, settings) if settings else task
     except PykernError as error:
         raise PykernError(f"{record.place}: {error}") from None
 
