@@ -1,9 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+SIMSO := $(VENV)/simso
 C_SOURCES := $(wildcard csrc/*.c csrc/*.h) csrc/build_extension.py
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test lint sanitize install-check bench clean
 
 demo: $(VENV)/.built
 	$(BIN)/pykern compare traces/desktop.cfs.1cpu.hz1000.ftrace.xz
@@ -16,11 +17,25 @@ lint: $(VENV)/.built $(VENV)/.extra-test $(VENV)/.extra-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+sanitize: $(VENV)/.built $(VENV)/.extra-test $(VENV)/.extra-lint
+	.ci/sanitize $(BIN)/python
+
+install-check: $(VENV)/.built $(VENV)/.extra-lint
+	.ci/install-check $(BIN)/python
+
+bench: $(VENV)/.built $(VENV)/.extra-test $(VENV)/.extra-bench $(SIMSO)
+	PYTHONPATH=$(SIMSO) $(BIN)/pytest -q bench --benchmark-columns=min,rounds --disable-warnings
+
+# SimSo needs SimPy 2, which pip will not put beside SimPy 4 although their modules differ.
+$(SIMSO): | $(BIN)/python
+	$(BIN)/pip install --quiet --disable-pip-version-check --no-deps --target $@ simso==0.8.5 SimPy==2.3.1
+
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.built: pyproject.toml $(C_SOURCES) | $(BIN)/python
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	@$(BIN)/python -m compileall -q pykern  # as an install would
 	@touch $@
 
 $(VENV)/.extra-%: pyproject.toml | $(VENV)/.built

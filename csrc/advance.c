@@ -26,7 +26,7 @@ void queues_start(struct queues *q, struct runqueue *rqs, int64_t now)
 }
 
 /* The running task has worked since resume_at, which the kernel's own work pushes on. */
-void settle_work(struct queues *q, struct runqueue *rq)
+static void settle_work(struct queues *q, struct runqueue *rq)
 {
     struct entity *curr = rq->curr;
     int64_t done = MIN(q->now - rq->resume_at, curr->work_left);
@@ -85,27 +85,47 @@ static bool worth_balancing(struct queues *q)
     const struct settings *s = &q->settings;
     bool flat = s->threads == 1 && s->package_size == s->cpus;
 
-    return s->balance_period && (q->overloaded_cpus || (!flat && q->busy_cpus > 1));
+    return q->overloaded_cpus || (!flat && q->busy_cpus > 1);
+}
+
+/* The greatest load on any CPU; vast once real-time work may have made their powers differ. */
+static int64_t heaviest_load(struct queues *q)
+{
+    int64_t heaviest = 0;
+
+    FOR_EACH_RQ(rq, q)
+        heaviest = MAX(heaviest, rq->rt_total ? NEVER / 100 : rq->load);
+    return heaviest;
+}
+
+static void trigger_load_balance(struct queues *q)
+{
+    int64_t heaviest = -1;
+
+    FOR_EACH_RQ(rq, q) {
+        if (q->now < (rq->nr_running ? rq->next_balance : rq->next_idle_balance))
+            continue;
+        if (heaviest < 0)
+            heaviest = worth_balancing(q) ? heaviest_load(q) : 0;
+        if (100 * heaviest > rq->tolerated_pct * rq->load)
+            rq->pending |= 1u << STOP_BALANCE;
+        else if (rq->nr_running)
+            rq->next_balance = q->now + q->settings.balance_period;
+    }
 }
 
 static void tick(struct queues *q)
 {
-    bool balance = worth_balancing(q);
-
     q->now = q->next_tick;
     q->next_tick += q->settings.tick_period;
     FOR_EACH_RQ(rq, q) {
         if (!q->settings.nohz || !is_idle(rq) || rq->in_interrupt)
             queues_tick_cpu(q, rq->cpu);
         rq->cpu_load[0] = rq->load;
-        rq->cpu_load[1] = (rq->cpu_load[1] + rq->load + (rq->load > rq->cpu_load[1])) / 2;
-        if (q->now < (rq->nr_running ? rq->next_balance : rq->next_idle_balance))
-            continue;
-        if (balance)
-            rq->pending |= 1u << STOP_BALANCE;
-        else if (rq->nr_running)
-            rq->next_balance = q->now + q->settings.balance_period;
+        rq->cpu_load[1] = (rq->cpu_load[1] + rq->load + (rq->load > rq->cpu_load[1])) >> 1;
     }
+    if (q->settings.balance_period)
+        trigger_load_balance(q);
 }
 
 /* Ticks that find the whole machine at rest change nothing, so all but the last are only counted. */

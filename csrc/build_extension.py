@@ -16,14 +16,27 @@ EXPORTED_HEADERS = [
 ]
 DIRECTIVE = re.compile(r"^#(?!define \w+ +\d).*$", re.MULTILINE)
 
+# No call here blocks or sets errno, and most take less time than cffi would spend on either.
+LEAN_CALLS = "".join(
+    f"#undef {name}\n#define {name}{arguments}\n"
+    for name, arguments in [
+        ("Py_BEGIN_ALLOW_THREADS", ""),
+        ("Py_END_ALLOW_THREADS", ""),
+        ("_cffi_restore_errno", "()"),
+        ("_cffi_save_errno", "()"),
+    ]
+)
+
 builder = FFI()
 for header in EXPORTED_HEADERS:
     builder.cdef(DIRECTIVE.sub("", (SOURCES / header).read_text()))
 builder.set_source(
     "pykern._native",
-    "".join(f'#include "{header}"\n' for header in EXPORTED_HEADERS),
+    LEAN_CALLS + "".join(f'#include "{header}"\n' for header in EXPORTED_HEADERS),
     sources=sorted(map(str, SOURCES.glob("*.c"))),
     depends=sorted(map(str, SOURCES.glob("*.h"))),
     include_dirs=[str(SOURCES)],
-    extra_compile_args=["-std=gnu11", "-O2", "-Wall", "-Wextra", "-fvisibility=hidden"],
+    # Not -O3: that turns the tree's conditional moves into branches that cannot be predicted.
+    extra_compile_args=["-std=gnu11", "-O2", "-flto", "-Wall", "-Wextra", "-fvisibility=hidden"],
+    extra_link_args=["-flto=auto"],  # the hot steps call across files
 )

@@ -24,7 +24,6 @@ struct queue_class {
 extern const struct queue_class fair_class, rt_class, bfs_class;
 const struct queue_class *class_of(int band);
 
-void settle_work(struct queues *q, struct runqueue *rq);
 void schedule(struct queues *q, struct runqueue *rq);
 
 void fair_fork(struct queues *q, struct runqueue *rq, struct entity *child);

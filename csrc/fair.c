@@ -76,6 +76,7 @@ static void enqueue(struct queues *q, struct runqueue *rq, struct entity *e, boo
     update_curr(q, rq);
     rq->load += e->weight;
     rq->fair_count++;
+    rq->slice = 0;
     e->arrival = ++q->arrivals;
     if (woken)
         e->vruntime = MAX(e->vruntime, rq->min_vruntime - q->settings.sleeper_credit);
@@ -92,6 +93,7 @@ static void dequeue(struct queues *q, struct runqueue *rq, struct entity *e)
         rb_erase(&rq->timeline, &e->node);
     rq->load -= e->weight;
     rq->fair_count--;
+    rq->slice = 0;
     update_min_vruntime(rq);
 }
 
@@ -142,6 +144,7 @@ static void set_curr(struct queues *q, struct runqueue *rq, struct entity *e)
     clear_buddies(rq, e);
     rb_erase(&rq->timeline, &e->node);
     rq->fair_curr = e;
+    rq->slice = 0;
     e->exec_start = q->now;
     e->ran_since_pick = 0;
 }
@@ -160,14 +163,13 @@ static void tick(struct queues *q, struct runqueue *rq, struct entity *curr)
     update_curr(q, rq);
     if (rq->fair_count < 2)
         return;
-
-    int64_t slice = sched_slice(&q->settings, curr->weight, rq->fair_count, rq->load);
-
-    if (curr->ran_since_pick > slice) {
+    if (!rq->slice)
+        rq->slice = sched_slice(&q->settings, curr->weight, rq->fair_count, rq->load);
+    if (curr->ran_since_pick > rq->slice) {
         clear_buddies(rq, curr);
         queues_resched(q, rq->cpu, REASON_SLICE_ENDED);
     } else if (curr->ran_since_pick >= q->settings.min_granularity &&
-               curr->vruntime - leftmost(rq)->vruntime > slice) {
+               curr->vruntime - leftmost(rq)->vruntime > rq->slice) {
         queues_resched(q, rq->cpu, REASON_SLICE_ENDED);
     }
 }

@@ -80,14 +80,17 @@ static void mend_red_under_red(struct rb_tree *tree, struct rb_node *node)
 
 void rb_insert(struct rb_tree *tree, struct rb_node *node, int64_t key)
 {
-    struct rb_node *parent = NULL, **slot = &tree->root;
+    struct rb_node *parent = NULL;
 
-    while (*slot) {
-        parent = *slot;
-        slot = &parent->child[key >= parent->key];
+    /* Fetching both children beside the key halves the wait for memory at each level. */
+    for (struct rb_node *at = tree->root; at;) {
+        struct rb_node *left = at->child[LEFT], *right = at->child[RIGHT];
+
+        parent = at;
+        at = key < at->key ? left : right;
     }
     *node = (struct rb_node){.parent = parent, .key = key, .red = true};
-    *slot = node;
+    *(parent ? &parent->child[key >= parent->key] : &tree->root) = node;
     if (!tree->leftmost || key < tree->leftmost->key)
         tree->leftmost = node;
     mend_red_under_red(tree, node);
@@ -134,7 +137,7 @@ void rb_erase(struct rb_tree *tree, struct rb_node *node)
     bool was_red = gone->red;
 
     if (tree->leftmost == node)
-        tree->leftmost = rb_next(node);
+        tree->leftmost = orphan ? orphan : parent; /* its only child can be no more than a red leaf */
     replace(tree, gone, orphan);
     if (gone != node) {
         replace(tree, node, gone);

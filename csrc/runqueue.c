@@ -198,7 +198,6 @@ bool queues_put_prev(struct queues *q, int cpu)
     struct entity *prev = rq->curr;
     const struct queue_class *class = class_of(prev->band);
 
-    settle_work(q, rq);
     if (prev->state != STATE_RUNNABLE)
         deactivate(q, prev);
     if (class)
@@ -274,4 +273,10 @@ int queues_waiting(struct queues *q, int cpu, int band, int *ids)
                 if (!e->on_cpu)
                     ids[count++] = e->id;
     return count;
+}
+
+void queues_source_loads(struct queues *q, int first, int count, int index, int64_t *loads)
+{
+    for (struct runqueue *rq = q->rq + first; count--; rq++)
+        *loads++ = index ? MIN(rq->load, rq->cpu_load[index - 1]) : rq->load;
 }

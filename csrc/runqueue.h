@@ -51,8 +51,10 @@ struct runqueue {
     struct entity *fair_curr, *next, *last, *skip;
     int fair_count;
     int64_t load, min_vruntime;
+    int64_t slice; /* fair_curr's, kept to save a division on each tick; 0 if stale */
 
     bool overloaded;
+    int tolerated_pct;
     int64_t cpu_load[2], avg_idle, idle_since, next_balance, next_idle_balance;
 
     int rt_count, rt_top;
@@ -109,3 +111,4 @@ bool queues_put_prev(struct queues *q, int cpu);
 int queues_pick(struct queues *q, int cpu, int band);
 void queues_switch_to(struct queues *q, int cpu, struct entity *next);
 int queues_waiting(struct queues *q, int cpu, int band, int *ids);
+void queues_source_loads(struct queues *q, int first, int count, int index, int64_t *loads);

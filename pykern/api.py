@@ -11,6 +11,7 @@ from pykern.kernel.machine import Config, Machine
 from pykern.results import Result
 from pykern.trace.events import Kind
 from pykern.trace.trace import Trace
+from pykern.workload.flow import lasting
 from pykern.workload.workload import Workload
 
 Settings = str | Iterable[str]
@@ -58,7 +59,7 @@ def checked_machine(machine: Machine | None, options: dict[str, Any]) -> Machine
 def emulated(workload: Workload, config: Config, progress: Stages | None, explain: bool = False) -> Result:
     from pykern.kernel import emulate
 
-    name = config.sched_name
+    name, workload = config.sched_name, lasting(workload, config.duration)
     trace: Trace = emulate(workload, config, explain=explain, progress=stage(progress, f"Emulating {name}"))
     warnings = list(dict.fromkeys([*workload.warnings, *trace.warnings]))
     return Result(name, workload.origin, trace, config, task_figures(trace), warnings)

@@ -47,6 +47,7 @@ class Kernel:
         self.interrupts = Interrupts(self)
         self.softirqs = Softirqs(self)
         self.tasks: list[Task] = []
+        self.has_affinities = False
         self.strings: dict[str, int] = {}
         self.warnings: dict[str, None] = {}
         self._idle = [self.queues.idle_entity(cpu) for cpu in self.cpus]
@@ -97,17 +98,17 @@ class Kernel:
 
     def schedule(self, cpu: int) -> None:
         """The passes that the run queues cannot make by themselves."""
-        prev = self.curr(cpu)
-        runnable = self.queues.put_prev(cpu)
+        queues, index = self.queues, self.rqs[cpu].curr_id
+        prev = None if index == IDLE else self.tasks[index]
         if prev:
-            prev.sched_class.put_prev_task(prev, runnable)
+            prev.sched_class.put_prev_task(prev, queues.put_prev(cpu))
         for sched_class in self._before_pick:
             sched_class.before_pick(cpu, prev)
         chosen = self.pick_next_task(cpu)
         for sched_class in self._about_to_idle:
             if not chosen and sched_class.about_to_idle(cpu):
                 chosen = self.pick_next_task(cpu)
-        self.queues.switch_to(cpu, chosen.entity if chosen else self._idle[cpu])
+        queues.switch_to(cpu, chosen.entity if chosen else self._idle[cpu])
         for sched_class in self._after_switch:
             sched_class.after_switch(cpu, prev, chosen)
 
@@ -210,6 +211,7 @@ class Kernel:
                 )
             self.warn("tasks bound to CPUs that this machine lacks were left free to run anywhere")
         task.cpus = present if present and len(present) < len(self.cpus) else None
+        self.has_affinities |= task.cpus is not None
         self.queues.allow(task.entity, task.cpus or self.cpus)
 
 

@@ -175,6 +175,12 @@ class Interpreter:
     def _await_release(self, task: Task, time: int, device: bool) -> bool:
         if time > self.kernel.now:
             self.hrtimers.sleep_until(task, time, device)
+            # Given its next burst now, it can start on that without a word with the model.
+            if task.has_jobs and not task.pushed and (step := next(task.steps, None)):
+                if type(step) is p.Run and step.section is USER:
+                    task.entity.work_left = task.draw(step.duration)
+                else:
+                    task.pushed.append(step)
             return False
         task.sched_class.job_released(task)
         return self._stays(task)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from array import array
+import struct
 from collections.abc import Iterator
 from itertools import islice
 from typing import TYPE_CHECKING
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 LOOKAHEAD = 1000  # steps; enough to size up a job, without unrolling a recording
 FINISHED = int(Outcome.FINISHED)
+_row = struct.Struct(f"={JOB.itemsize // 8}q").pack
 _WAITS = (
     program.Sleep,
     program.SleepJiffies,
@@ -41,7 +42,7 @@ def job_profile(steps: list[Step]) -> tuple[int, int]:
 class Jobs:
     def __init__(self, kernel: Kernel) -> None:
         self.kernel = kernel
-        self._rows = array("q")
+        self._rows = bytearray()
 
     def begin(self, task: Task) -> None:
         """Work out whether a new task releases jobs, and release its first."""
@@ -81,7 +82,7 @@ class Jobs:
     def finish(self, task: Task) -> None:
         work_done = task.entity.work_done
         if work_done != task.work_before_job and not task.dropping:  # a job without work is none
-            self._rows.extend((task.id, task.release, task.deadline, self.kernel.now, FINISHED))
+            self._rows += _row(task.id, task.release, task.deadline, self.kernel.now, FINISHED)
         task.work_before_job = work_done
 
     def close(self) -> npt.NDArray[np.void]:
@@ -95,7 +96,7 @@ class Jobs:
                     continue
                 deadline = release + task.deadline - task.release
                 outcome = Outcome.DROPPED if task.spec.firm and deadline <= now else Outcome.UNFINISHED
-                self._rows.extend((task.id, release, deadline, now, outcome))
+                self._rows += _row(task.id, release, deadline, now, outcome)
                 if deadline <= now:
                     task.lost_work += work_still_needed(task) if release == task.release else task.job_work
         return np.frombuffer(self._rows, JOB)
@@ -107,7 +108,7 @@ class Jobs:
         abandon_burst(self.kernel, task)
         task.dropping = True  # the interpreter skips work until the next release
         task.lost_work += work_still_needed(task)
-        self._rows.extend((task.id, release, task.deadline, self.kernel.now, Outcome.DROPPED))
+        self._rows += _row(task.id, release, task.deadline, self.kernel.now, Outcome.DROPPED)
 
     def _look_ahead(self, task: Task) -> None:
         ahead: list[Step] = []

@@ -22,7 +22,8 @@ def run_verdict(run: Run) -> str:
         worst = max(frequent, key=lambda task: task.latency.p99 if task.latency else -1)
         if worst.latency:
             tail = f"{format_time(worst.latency.p99)} at p99, {format_time(worst.latency.max)} at worst"
-            sentences.append(f"The longest tail is that of {worst.name}: {tail}.")
+            among = "Of the tasks that wake often, the" if worst.latency.max < latency.max else "The"
+            sentences.append(f"{among} longest tail is that of {worst.name}: {tail}.")
     else:
         sentences.append("No wake-up was seen to reach a CPU, so latency cannot be known.")
     if jobs := total.jobs:

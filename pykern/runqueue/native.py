@@ -16,6 +16,7 @@ class NativeQueues:
         self._rq_memory = ffi.new("struct runqueue[]", settings.cpus)
         self.entities: list[Any] = []  # C points into these, so they live as long as the queues
         self._ids = ffi.new("int[]", 0)
+        self._loads = ffi.new("int64_t[]", settings.cpus)
         queues.settings = asdict(settings)
         lib.queues_start(queues, self._rq_memory, now)
         self.rqs = [self._rq_memory + cpu for cpu in range(settings.cpus)]
@@ -57,6 +58,11 @@ class NativeQueues:
             self._ids = ffi.new("int[]", 2 * len(self.entities))
         ids: list[int] = ffi.unpack(self._ids, lib.queues_waiting(self.shared, cpu, band, self._ids))
         return ids
+
+    def source_loads(self, first: int, count: int, index: int) -> list[int]:
+        lib.queues_source_loads(self.shared, first, count, index, self._loads)
+        loads: list[int] = ffi.unpack(self._loads, count)
+        return loads
 
     def is_buddy(self, entity: Any) -> bool:
         rq = self.rqs[entity.cpu]

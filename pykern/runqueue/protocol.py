@@ -126,6 +126,7 @@ class RunQueue(Protocol):
     avg_idle: int
     next_balance: int
     next_idle_balance: int
+    tolerated_pct: int  # no need to ask the balancer while no CPU has more than this share of our load
     rt_count: int
     rt_top: int  # the best prio queued or running, or RT_LEVELS
     rt_throttled: bool
@@ -199,7 +200,7 @@ class Queues(Protocol):
         """Put it into the class that it now names. Only a waiting entity may change CPU here."""
 
     def put_prev(self, cpu: int, /) -> bool:
-        """Begin a pass through schedule(). True if the task that ran is still runnable."""
+        """Begin a pass through schedule(), unless the CPU idles. True if its task is still runnable."""
 
     def pick(self, cpu: int, band: int, /) -> int:
         """The id of the class's choice, or -1."""
@@ -208,6 +209,9 @@ class Queues(Protocol):
 
     def waiting(self, cpu: int, band: int, /) -> list[int]:
         """The ids in a CPU's fair or real-time queue that are not running, best first."""
+
+    def source_loads(self, first: int, count: int, index: int, /) -> list[int]:
+        """The loads of a row of CPUs; with an index, no more than their cpu_load[index - 1]."""
 
     def is_buddy(self, entity: Entity, /) -> bool: ...
 

@@ -27,7 +27,7 @@ _WORDS = {
     Reason.HIGHER_PRIORITY: "a task of higher or equal priority has the CPU",
     Reason.SLICE_ENDED: "slice used up; it takes turns with {tasks}",
     Reason.WAKEUP_PREEMPTION: "preempted by a woken task that has a better claim",
-    Reason.NO_LEAD: "its vruntime is not far enough behind the running task's to preempt; {tasks} to wait for",
+    Reason.NO_LEAD: "its vruntime is too near the running task's to preempt; it shares the CPU with {tasks}",
     Reason.POLICY_NEVER_PREEMPTS: "its policy, or a sched feature, keeps it from preempting on wake-up",
     Reason.YIELDED: "it yielded",
     Reason.THROTTLED: "throttled: real-time tasks have used up this period's runtime",

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+from functools import cache, partial
 from typing import TYPE_CHECKING
 
 from pykern.base.units import FOREVER
-from pykern.kernel.sched.domains import BUSY_FACTOR, MIN_INTERVAL_MS, Domain, interval_jiffies
+from pykern.kernel.sched.domains import BUSY_FACTOR, CORES, MIN_INTERVAL_MS, Domain, interval_jiffies
 from pykern.kernel.sched.imbalance import Idleness, Survey, find_busiest_group
 from pykern.kernel.sched.load import POWER_SCALE
 from pykern.kernel.task import Task
@@ -25,6 +26,7 @@ class Balancer:
         self.kernel = fair.kernel
         self.loads = fair.loads
         self.tunables = fair.kernel.config.tunables
+        self._jiffies = cache(partial(interval_jiffies, fair.kernel.config))
         self._stopping: set[int] = set()  # CPUs whose migration thread has been asked to push a task
         # CPUs that balance on the same tick share one look at each domain, until something moves.
         self._surveys: dict[tuple[range, int], Survey] = {}
@@ -32,21 +34,22 @@ class Balancer:
 
     def rebalance_domains(self, cpu: int) -> None:
         """On a tick, be it this CPU's or, while it sleeps tickless, that of the CPU that kicks it."""
-        kernel, config, rq = self.kernel, self.kernel.config, self.kernel.rqs[cpu]
+        kernel, rq = self.kernel, self.kernel.rqs[cpu]
         period = kernel.settings.tick_period
         jiffies = kernel.now // period
         idleness = Idleness.BUSY if rq.nr_running else Idleness.IDLE
         next_busy = next_idle = FOREVER
         for domain in self.fair.domains[cpu]:
             factor = BUSY_FACTOR if idleness is Idleness.BUSY else 1
-            if jiffies >= domain.last_balance + interval_jiffies(config, domain.interval_ms * factor):
+            if jiffies >= domain.last_balance + self._jiffies(domain.interval_ms * factor):
                 domain.last_balance = jiffies
                 if self._speaks_for_its_group(cpu, domain) and self.load_balance(cpu, domain, idleness):
                     idleness = Idleness.BUSY
-            busy_interval = interval_jiffies(config, domain.interval_ms * BUSY_FACTOR)
+            busy_interval = self._jiffies(domain.interval_ms * BUSY_FACTOR)
             next_busy = min(next_busy, domain.last_balance + busy_interval)
-            next_idle = min(next_idle, domain.last_balance + interval_jiffies(config, domain.interval_ms))
+            next_idle = min(next_idle, domain.last_balance + self._jiffies(domain.interval_ms))
         rq.next_balance, rq.next_idle_balance = next_busy * period, next_idle * period
+        rq.tolerated_pct = _tolerance(self.fair.domains[cpu])
 
     def idle_balance(self, cpu: int) -> bool:
         rq = self.kernel.rqs[cpu]
@@ -122,7 +125,7 @@ class Balancer:
             level.busy_index if idleness is Idleness.BUSY else level.idle_index * (idleness is Idleness.IDLE)
         )
         if excluded:
-            survey = Survey.of(loads, [it for it in domain.groups() if not excluded.issuperset(it)], index)
+            survey = Survey(loads, domain.span, len(domain.own_group), index, excluded)
         else:
             survey = self._survey(domain, index)
         this = loads.group_stats(domain.own_group, index, local=True)
@@ -149,7 +152,7 @@ class Balancer:
             self._surveys.clear()
         key = domain.span, index
         if key not in self._surveys:
-            self._surveys[key] = Survey.of(self.loads, domain.groups(), index)
+            self._surveys[key] = Survey(self.loads, domain.span, len(domain.own_group), index)
         return self._surveys[key]
 
     def _fair_tasks(self, cpu: int) -> list[Task]:
@@ -186,6 +189,15 @@ class Balancer:
             (it for it in self._fair_tasks(source) if self.can_migrate_task(it, target, domain)), None
         ):
             self._move(task, target)
+
+
+def _tolerance(domains: list[Domain]) -> int:
+    """The imbalance within which another balance would change nothing at all, or 0 if that is not sure."""
+    (domain, *outer) = domains
+    at_rest = (
+        domain.interval_ms == domain.level.max_interval_ms == CORES.max_interval_ms and not domain.failures
+    )
+    return domain.level.imbalance_pct if at_rest and not outer else 0
 
 
 def _back_off(domain: Domain, pinned: bool) -> None:

@@ -15,6 +15,8 @@ from pykern.trace.reasons import Reason
 if TYPE_CHECKING:
     from pykern.kernel.core import Kernel
 
+NO_REASON, OUTRANKED = Reason.NONE, Reason.OUTRANKED  # looked up once, for the hot path
+
 
 class SchedClass:
     """A scheduler. Write `enqueue`, `dequeue` and `pick_next`, and perhaps `preempts` and `tick`.
@@ -127,26 +129,27 @@ class SchedClass:
     def check_preempt_curr(self, task: Task) -> None:
         """Find a waiting task the CPU with the least to lose, leaving out those already about to pick."""
         kernel, own_cpu = self.kernel, task.entity.cpu
-        idle_cpu, victim = None, None
-        for cpu in task.allowed(kernel.cpus):
-            rq = kernel.rqs[cpu]
-            if rq.need_resched:
-                continue
-            if rq.curr_id == IDLE:
-                idle_cpu = cpu if idle_cpu is None or cpu == own_cpu else idle_cpu
-            elif idle_cpu is None and self._outranks(victim or task, curr := kernel.tasks[rq.curr_id]):
-                victim = curr
+        rqs, idle_cpu, weakest = kernel.rqs, None, task
+        for cpu in kernel.cpus if task.cpus is None else sorted(task.cpus):
+            if (index := rqs[cpu].curr_id) == IDLE:
+                if (idle_cpu is None or cpu == own_cpu) and not rqs[cpu].need_resched:
+                    idle_cpu = cpu
+            elif idle_cpu is None:
+                curr = kernel.tasks[index]
+                peers = curr.sched_class is weakest.sched_class is self
+                weaker = (
+                    self.preempts(weakest, curr)
+                    if peers
+                    else weakest.sched_class.band < curr.sched_class.band
+                )
+                if weaker and not rqs[cpu].need_resched:
+                    weakest = curr
         if idle_cpu is not None:
-            kernel.queues.resched(idle_cpu, Reason.NONE)
-        elif victim:
-            kernel.queues.resched(victim.entity.cpu, Reason.OUTRANKED)
+            kernel.queues.resched(idle_cpu, NO_REASON)
+        elif weakest is not task:
+            kernel.queues.resched(weakest.entity.cpu, OUTRANKED)
         else:
-            kernel.explain(task, Reason.OUTRANKED)
-
-    def _outranks(self, task: Task, running: Task) -> bool:
-        if task.sched_class is self and running.sched_class is self:
-            return self.preempts(task, running)
-        return task.sched_class.band < running.sched_class.band
+            kernel.explain(task, OUTRANKED)
 
 
 class QueueBackedClass(SchedClass):

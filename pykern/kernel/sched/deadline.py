@@ -45,6 +45,7 @@ class DeadlineClass(SchedClass):
         self._waiting: list[Task] = []
         self._running: dict[Task, _Claim] = {}
         self._budget_ends: dict[Task, int] = {}
+        self._work_charged: dict[Task, int] = {}
         self._accounted = kernel.now
 
     def claims(self, task: Task) -> bool:
@@ -100,7 +101,7 @@ class DeadlineClass(SchedClass):
         for claim, task in self._claims():
             if task.can_run_on(cpu):
                 self._waiting.remove(task)
-                self._running[task] = claim
+                self._running[task], self._work_charged[task] = claim, task.work_done
                 self._watch_budget(task)
                 return task
         return None
@@ -116,13 +117,15 @@ class DeadlineClass(SchedClass):
         return woken.rank < running.rank
 
     def account(self) -> None:
-        """Charge the running servers up to now."""
+        """Charge the running servers up to now: for their tasks' work, but not for the kernel's."""
         elapsed, self._accounted = self.now - self._accounted, self.now
-        servers = [claim.server for claim in self._running.values() if claim.server]
-        for server in servers:
-            self.reclaiming.charge(server, elapsed)
-        if not servers:
-            self.reclaiming.unused(elapsed)
+        for task, claim in self._running.items():
+            self.kernel.queues.charge(task.entity.cpu, 0)  # brings its work up to date
+            work, self._work_charged[task] = task.work_done - self._work_charged[task], task.work_done
+            if claim.server:
+                self.reclaiming.charge(claim.server, work)
+                elapsed -= work
+        self.reclaiming.unused(max(elapsed, 0))
 
     def reconsider(self) -> None:
         """Budgets or deadlines have changed: see who should run, and for how long."""
@@ -209,16 +212,25 @@ class DeadlineClass(SchedClass):
             self.reconsider()
 
     def _watch_budget(self, task: Task) -> None:
+        """Look again when the budget could be gone. Interrupts may yet put that off."""
         if server := self._running[task].server:
-            end = self.now + max(0, self.reclaiming.time_left(server))
+            resumes = (
+                max(self.now, self.kernel.rqs[task.entity.cpu].resume_at) if task.entity.on_cpu else self.now
+            )
+            end = resumes + max(0, self.reclaiming.time_left(server))
             if self._budget_ends.get(task) != end:
                 self._budget_ends[task] = end
-                self.kernel.agenda.at(end, self._budget_ended, task)
+                self.kernel.agenda.at(end, self._check_budget, task)
 
-    def _budget_ended(self, task: Task) -> None:
-        if self._budget_ends.get(task) == self.now:
-            del self._budget_ends[task]
-            if task in self._running:
+    def _check_budget(self, task: Task) -> None:
+        if self._budget_ends.get(task) != self.now:
+            return
+        del self._budget_ends[task]
+        if task in self._running and (server := self._running[task].server):
+            self.account()
+            if self.reclaiming.time_left(server) > 0:
+                self._watch_budget(task)
+            else:
                 self.kernel.queues.resched(
                     task.entity.cpu, Reason.BUDGET_SPENT if self._hard else Reason.OUTRANKED
                 )

@@ -1,8 +1,8 @@
 """Is a domain out of balance, and by how much load? The sums behind find_busiest_group."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Collection
 from enum import Enum
+from itertools import takewhile
 
 from pykern.kernel.sched.load import POWER_SCALE, GroupStats, Loads
 
@@ -13,38 +13,56 @@ class Idleness(Enum):
     NEWLY_IDLE = 2
 
 
-@dataclass(slots=True)
 class Survey:
-    """A domain's groups as seen from outside."""
+    """A domain's groups as seen from outside. Only the heaviest get a close look, as there may be 1,024."""
 
-    groups: dict[range, GroupStats]
-    overfull: list[GroupStats]  # those that could spare a task, heaviest first
-    load: int
-    power: int
-
-    @classmethod
-    def of(cls, loads: Loads, groups: Iterable[range], index: int) -> "Survey":
-        stats = [loads.group_stats(cpus, index, local=False) for cpus in groups]
-        overfull = [
-            it for it in stats if it.load and (it.lopsided or it.nr_running > loads.capacity(it.power))
+    def __init__(
+        self, loads: Loads, span: range, group_size: int, index: int, excluded: Collection[int] = ()
+    ) -> None:
+        self._loads, self._span, self._size, self._index = loads, span, group_size, index
+        self._group_loads = _sums(loads.source_loads(span, index), group_size)
+        powers = _sums(loads.power[span.start : span.stop], group_size)
+        for number in {(cpu - span.start) // group_size for cpu in excluded}:
+            if all(cpu in excluded for cpu in self._group(number)):
+                self._group_loads[number] = powers[number] = 0
+        self.load, self.power = sum(self._group_loads), sum(powers)
+        averages = [
+            load and load * POWER_SCALE // power
+            for load, power in zip(self._group_loads, powers, strict=True)
         ]
-        overfull.sort(key=lambda it: -it.avg_load)
-        return cls(
-            {it.cpus: it for it in stats},
-            overfull,
-            sum(it.load for it in stats),
-            sum(it.power for it in stats),
-        )
+        self._heaviest_first = sorted(range(len(averages)), key=averages.__getitem__, reverse=True)
+
+    def load_of(self, group: range) -> int:
+        return self._group_loads[(group.start - self._span.start) // self._size]
+
+    def busiest(self, besides: range) -> GroupStats | None:
+        """The heaviest of the groups that could spare a task."""
+        for number in takewhile(self._group_loads.__getitem__, self._heaviest_first):
+            group = self._loads.group_stats(self._group(number), self._index, local=False)
+            if group.cpus != besides and (
+                group.lopsided or group.nr_running > self._loads.capacity(group.power)
+            ):
+                return group
+        return None
+
+    def _group(self, number: int) -> range:
+        return self._span[number * self._size : (number + 1) * self._size]
+
+
+def _sums(values: list[int], size: int) -> list[int]:
+    return (
+        values if size == 1 else [sum(values[first : first + size]) for first in range(0, len(values), size)]
+    )
 
 
 def find_busiest_group(
     loads: Loads, survey: Survey, this: GroupStats, idleness: Idleness, imbalance_pct: int
 ) -> tuple[GroupStats, int] | None:
     """The group to pull from and the load to pull, unless things are even enough."""
-    busiest = next((group for group in survey.overfull if group.cpus != this.cpus), None)
+    busiest = survey.busiest(besides=this.cpus)
     if not busiest:
         return None
-    total_load = survey.load - survey.groups[this.cpus].load + this.load
+    total_load = survey.load - survey.load_of(this.cpus) + this.load
     average = total_load * POWER_SCALE // survey.power
     has_room = loads.capacity(this.power) > this.nr_running
     if not busiest.lopsided and not (idleness is Idleness.NEWLY_IDLE and has_room):

@@ -52,6 +52,9 @@ class Loads:
             return rq.load
         return (max if local else min)(rq.load, rq.cpu_load[index - 1])
 
+    def source_loads(self, cpus: range, index: int) -> list[int]:
+        return self.kernel.queues.source_loads(cpus.start, len(cpus), index * self._biased)
+
     def load_per_task(self, cpu: int) -> int:
         rq = self.rqs[cpu]
         return rq.load // rq.nr_running if rq.nr_running else 0

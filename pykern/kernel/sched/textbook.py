@@ -35,9 +35,10 @@ class KeyedClass(SchedClass):
     def dequeue(self, task: Task) -> None:
         self.queue.remove(task)
 
-    def pick_next(self, cpu: int) -> Task | None:
+    def pick_next_task(self, cpu: int) -> Task | None:
         for task in self.queue:
             if task.cpus is None or cpu in task.cpus:
+                self.queue.remove(task)
                 return task
         return None
 
@@ -71,9 +72,7 @@ class KeyedClass(SchedClass):
 
     def after_switch(self, cpu: int, prev: Task | None, curr: Task | None) -> None:
         """Where affinities differ, the CPU that a task counted on may have gone to another."""
-        if prev is not curr and (
-            (curr and curr.cpus) or (prev and prev.cpus) or any(it.cpus for it in self.queue)
-        ):
+        if self.kernel.has_affinities and prev is not curr:
             for task in self.queue:
                 self.check_preempt_curr(task)
 

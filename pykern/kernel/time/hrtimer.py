@@ -36,8 +36,22 @@ class HrTimers:
                 kernel.agenda.at(tick, self._fire_on_tick, cpu)
             kernel.agenda.at(hard, self._fire_loose, cpu)
         else:
-            kernel.agenda.at(self._tick_from(time + task.slack), self._fire_low_resolution, (cpu, time, task))
+            self._start_low_resolution(cpu, time, task)
         kernel.block(task)
+
+    def _start_low_resolution(self, cpu: int, time: int, task: Task) -> None:
+        """The kernel wakes a tickless CPU by the precise clock, but expires timers by a coarse one.
+
+        That lags by half a tick on average, so half the time the CPU wakes a tick too soon.
+        """
+        kernel, hard = self.kernel, time + task.slack
+        tick, first_look = (
+            self._tick_from(hard),
+            self._tick_from(hard - self.kernel.settings.tick_period // 2),
+        )
+        if kernel.now < first_look < tick:
+            kernel.agenda.at(first_look, kernel.queues.tick_cpu, cpu)
+        kernel.agenda.at(tick, self._fire_low_resolution, (cpu, time, task))
 
     def _tick_from(self, time: int) -> int:
         return time + -time % self.kernel.settings.tick_period

@@ -87,10 +87,24 @@ class PureQueues(Steps):
         """Something waits for a CPU, or busy CPUs might be spread better over cores and packages."""
         settings = self.settings
         flat = settings.threads == 1 and settings.package_size == settings.cpus
-        return settings.balance_period > 0 and (self.overloaded_cpus > 0 or (not flat and self.busy_cpus > 1))
+        return self.overloaded_cpus > 0 or (not flat and self.busy_cpus > 1)
+
+    def _heaviest_load(self) -> int:
+        """Vast once real-time work may have made the CPUs' powers differ."""
+        return max(FOREVER if rq.rt_total else rq.load for rq in self.rqs)
+
+    def _trigger_load_balance(self) -> None:
+        due = [
+            rq for rq in self.rqs if self.now >= (rq.next_balance if rq.nr_running else rq.next_idle_balance)
+        ]
+        heaviest = self._heaviest_load() if due and self._worth_balancing() else 0
+        for rq in due:
+            if 100 * heaviest > rq.tolerated_pct * rq.load:
+                rq.pending.add(Stop.BALANCE)
+            elif rq.nr_running:
+                rq.next_balance = self.now + self.settings.balance_period
 
     def _tick(self) -> None:
-        balance = self._worth_balancing()
         self.now = self.next_tick
         self.next_tick += self.settings.tick_period
         for rq in self.rqs:
@@ -98,12 +112,8 @@ class PureQueues(Steps):
                 self.tick_cpu(rq.cpu)
             average = rq.cpu_load[1]
             rq.cpu_load = rq.load, (average + rq.load + (rq.load > average)) // 2
-            if self.now < (rq.next_balance if rq.nr_running else rq.next_idle_balance):
-                continue
-            if balance:
-                rq.pending.add(Stop.BALANCE)
-            elif rq.nr_running:
-                rq.next_balance = self.now + self.settings.balance_period
+        if self.settings.balance_period:
+            self._trigger_load_balance()
 
     def _skip_idle_ticks(self, until: int) -> None:
         """Ticks that find the whole machine at rest change nothing, so all but the last are only counted."""
@@ -134,6 +144,12 @@ class PureQueues(Steps):
         if band == Band.FAIR:
             return [entity.id for _, _, entity in rq.timeline]
         return [entity.id for level in sorted(rq.rt) for entity in rq.rt[level] if not entity.on_cpu]
+
+    def source_loads(self, first: int, count: int, index: int) -> list[int]:
+        return [
+            min(rq.load, rq.cpu_load[index - 1]) if index else rq.load
+            for rq in self.rqs[first : first + count]
+        ]
 
     def is_buddy(self, entity: OwnEntity) -> bool:
         return entity in (self.rqs[entity.cpu].next, self.rqs[entity.cpu].last)

@@ -85,6 +85,7 @@ class PureRunQueue:
     min_vruntime: int = 0
 
     overloaded: bool = False
+    tolerated_pct: int = 0
     cpu_load: tuple[int, int] = (0, 0)
     idle_since: int | None = None
 

@@ -90,7 +90,6 @@ class Steps(Cpus):
     def put_prev(self, cpu: int) -> bool:
         rq = self.rqs[cpu]
         prev = rq.curr
-        self.settle_work(rq)
         if prev.state != State.RUNNABLE:
             self._deactivate(prev)
         if queue := self.classes.get(prev.band):

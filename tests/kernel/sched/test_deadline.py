@@ -43,6 +43,11 @@ def test_a_soft_reservation_runs_on_with_a_later_deadline():
     assert result.events(Kind.SERVER)["value"].tolist() == [ms(10), ms(20), ms(30)]
 
 
+def test_the_kernels_own_work_is_not_charged_to_a_budget():
+    result = run(periodic("exact", 4, 10, reserve=(4, 10)), hog("hog"), costs={"all": "20us"})
+    assert result.missed("exact") == []
+
+
 def test_servers_spread_over_cpus():
     result = run(*(periodic(f"t{n}", 6, 10, reserve=(6, 10)) for n in range(2)), cpus=2)
     assert set(result.responses("t0") + result.responses("t1")) == {6}

@@ -31,6 +31,11 @@ def test_at_low_resolution_sleeps_end_on_a_tick():
     assert run(sleeper("t", 12.5), hz=100, highres=False).wakeups["t"][1] == 20
 
 
+@pytest.mark.parametrize(("length", "ticks"), [(32, 2), (38, 1)])
+def test_a_tickless_cpu_wakes_a_tick_too_soon_for_half_of_them(length, ticks):
+    assert run(sleeper("t", length), hz=100, highres=False).trace.ticks == ticks
+
+
 @pytest.mark.parametrize("hz", [24, 100, 300, 1000])
 def test_a_busy_cpu_ticks_at_hz(hz):
     assert run(hog("hog"), hz=hz).trace.ticks == hz

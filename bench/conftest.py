@@ -1,0 +1,60 @@
+"""Prints each target's ratio. Both sides of a ratio are timed in this one run."""
+
+import time
+from dataclasses import dataclass
+
+import pytest
+
+
+@dataclass
+class Ratio:
+    work: str
+    value: float
+    at_least: float | None = None
+    at_most: float | None = None
+    note: str = ""
+
+    @property
+    def outcome(self) -> str:
+        if self.at_least is None and self.at_most is None:
+            return ""
+        met = self.value >= self.at_least if self.at_least else self.value <= self.at_most
+        bound = f">= {self.at_least}" if self.at_least else f"<= {self.at_most}"
+        return f"{bound:7} {'met' if met else 'MISSED'}"
+
+
+RATIOS: list[Ratio] = []
+
+
+@pytest.fixture
+def report():
+    return lambda *arguments, **target: RATIOS.append(Ratio(*arguments, **target))
+
+
+@pytest.fixture
+def side_by_side(benchmark):
+    """Times each function in turn, round after round, so that a busy moment slows all alike.
+
+    Gives the best seconds of each. pytest-benchmark's own row is the time of a whole round.
+    """
+
+    def measure(*functions, rounds=3):
+        best = [float("inf")] * len(functions)
+
+        def one_round():
+            for index, function in enumerate(functions):
+                start = time.perf_counter()
+                function()
+                best[index] = min(best[index], time.perf_counter() - start)
+
+        benchmark.pedantic(one_round, rounds=rounds)
+        benchmark.extra_info["best_seconds"] = best
+        return best
+
+    return measure
+
+
+def pytest_terminal_summary(terminalreporter):
+    terminalreporter.section("ratios")
+    for ratio in RATIOS:
+        terminalreporter.line(f"{ratio.work:52} {ratio.value:8.1f}  {ratio.outcome:15} {ratio.note}")
