@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import dataclass
+from statistics import median
 
 import pytest
 
@@ -35,21 +36,22 @@ def report():
 def side_by_side(benchmark):
     """Times each function in turn, round after round, so that a busy moment slows all alike.
 
-    Gives the best seconds of each. pytest-benchmark's own row is the time of a whole round.
+    Gives the median seconds of each; the best would favour whichever is short enough to fit between
+    busy moments. pytest-benchmark's own row is the time of a whole round.
     """
 
-    def measure(*functions, rounds=3):
-        best = [float("inf")] * len(functions)
+    def measure(*functions, rounds=5):
+        times = [[] for _ in functions]
 
         def one_round():
-            for index, function in enumerate(functions):
+            for function, own in zip(functions, times, strict=True):
                 start = time.perf_counter()
                 function()
-                best[index] = min(best[index], time.perf_counter() - start)
+                own.append(time.perf_counter() - start)
 
         benchmark.pedantic(one_round, rounds=rounds)
-        benchmark.extra_info["best_seconds"] = best
-        return best
+        benchmark.extra_info["seconds"] = times
+        return list(map(median, times))
 
     return measure
 

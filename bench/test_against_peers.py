@@ -17,6 +17,7 @@ def test_switches_against_simpy(side_by_side, report, tmp_path):
     ours, theirs = side_by_side(
         lambda: outputs.append(subprocess.run(command, capture_output=True, check=True).stdout),
         lambda: peers.simpy_timeouts(100, 5000),
+        rounds=9,
     )
     switches, timeouts = json.loads(outputs[0])["switches"] / ours, 100 * 5000 / theirs
     report(
@@ -58,7 +59,9 @@ def test_edf_jobs_against_simso(side_by_side, report):
 )
 def test_reading_against_trappy(side_by_side, report, tmp_path, label, what, target):
     path = inputs.long_recording(tmp_path, 10)
-    ours, theirs = side_by_side(lambda: pykern.load(path), lambda: peers.trappy_read(str(path), **what))
+    ours, theirs = side_by_side(
+        lambda: pykern.load(path), lambda: peers.trappy_read(str(path), **what), rounds=3
+    )
     size = path.stat().st_size / 1e6
     report(
         f"reading text / TRAPpy, {label}",
@@ -69,5 +72,8 @@ def test_reading_against_trappy(side_by_side, report, tmp_path, label, what, tar
 
 
 def test_tree_against_sorted_list(side_by_side, report):
-    ours, theirs = (time / STEPS * 1e9 for time in side_by_side(*tree_loops(1000), rounds=50))
+    """SortedList holds bare integers, its fastest case, although a run queue would need tuples."""
+    passes = 10  # so that each is timed with the caches warm, not as the other left them
+    loops = (lambda loop=loop: [loop() for _ in range(passes)] for loop in tree_loops(1000))
+    ours, theirs = (time / passes / STEPS * 1e9 for time in side_by_side(*loops, rounds=100))
     report("tree insert and pop-min / SortedList", theirs / ours, 20, note=f"{ours:.0f} and {theirs:.0f} ns")

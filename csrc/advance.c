@@ -39,14 +39,18 @@ static void settle_work(struct queues *q, struct runqueue *rq)
     rq->resume_at = MAX(rq->resume_at, q->now);
 }
 
-void queues_charge(struct queues *q, int cpu, int64_t cost)
+static void charge(struct queues *q, struct runqueue *rq, int64_t cost)
 {
-    struct runqueue *rq = &q->rq[cpu];
-
     if (is_idle(rq) && rq->resume_at < q->now)
         cost += q->settings.idle_latency;
     settle_work(q, rq);
     rq->resume_at += cost;
+    q->due[rq->cpu] = STALE;
+}
+
+void queues_charge(struct queues *q, int cpu, int64_t cost)
+{
+    charge(q, &q->rq[cpu], cost);
 }
 
 void queues_resched(struct queues *q, int cpu, int reason)
@@ -56,27 +60,32 @@ void queues_resched(struct queues *q, int cpu, int reason)
 
     if (rq->need_resched)
         return;
-    queues_charge(q, cpu, q->settings.switch_cost + remote * q->settings.ipi_cost);
+    charge(q, rq, q->settings.switch_cost + remote * q->settings.ipi_cost);
     rq->need_resched = true;
     rq->reason = reason;
 }
 
-void queues_tick_cpu(struct queues *q, int cpu)
+static void tick_cpu(struct queues *q, struct runqueue *rq)
 {
-    struct runqueue *rq = &q->rq[cpu];
     const struct queue_class *class = class_of(rq->curr->band);
 
-    if (rq->last_tick == q->now)
-        return;
     rq->last_tick = q->now;
     q->ticks++;
-    queues_charge(q, cpu, q->settings.tick_cost);
+    charge(q, rq, q->settings.tick_cost);
     if (q->settings.bfs)
         bfs_track_iso(q, rq);
-    if (class)
+    if (rq->curr->band == BAND_FAIR) /* by name, so that the commonest case is inlined */
+        fair_class.tick(q, rq, rq->curr);
+    else if (class)
         class->tick(q, rq, rq->curr);
     if (rq->curr->wants_ticks || q->settings.every_tick)
-        rq->pending |= 1u << STOP_TICK;
+        tell_model(q, rq, STOP_TICK);
+}
+
+void queues_tick_cpu(struct queues *q, int cpu)
+{
+    if (q->rq[cpu].last_tick != q->now)
+        tick_cpu(q, &q->rq[cpu]);
 }
 
 /* Something waits for a CPU, or busy CPUs might be spread better over cores and packages. */
@@ -98,34 +107,44 @@ static int64_t heaviest_load(struct queues *q)
     return heaviest;
 }
 
-static void trigger_load_balance(struct queues *q)
+static bool is_due_to_balance(struct queues *q, struct runqueue *rq)
 {
-    int64_t heaviest = -1;
+    return q->now >= (rq->nr_running ? rq->next_balance : rq->next_idle_balance);
+}
+
+static bool trigger_load_balance(struct queues *q)
+{
+    int64_t heaviest = worth_balancing(q) ? heaviest_load(q) : 0;
 
     FOR_EACH_RQ(rq, q) {
-        if (q->now < (rq->nr_running ? rq->next_balance : rq->next_idle_balance))
+        if (!is_due_to_balance(q, rq))
             continue;
-        if (heaviest < 0)
-            heaviest = worth_balancing(q) ? heaviest_load(q) : 0;
         if (100 * heaviest > rq->tolerated_pct * rq->load)
-            rq->pending |= 1u << STOP_BALANCE;
+            tell_model(q, rq, STOP_BALANCE);
         else if (rq->nr_running)
             rq->next_balance = q->now + q->settings.balance_period;
     }
+    return heaviest;
 }
 
-static void tick(struct queues *q)
+/* True if it has left some CPU with something to do. */
+__attribute__((flatten)) static bool tick(struct queues *q)
 {
+    bool stirred = false, balance_due = false;
+
     q->now = q->next_tick;
     q->next_tick += q->settings.tick_period;
     FOR_EACH_RQ(rq, q) {
         if (!q->settings.nohz || !is_idle(rq) || rq->in_interrupt)
-            queues_tick_cpu(q, rq->cpu);
+            tick_cpu(q, rq);
         rq->cpu_load[0] = rq->load;
         rq->cpu_load[1] = (rq->cpu_load[1] + rq->load + (rq->load > rq->cpu_load[1])) >> 1;
+        stirred |= rq->need_resched || rq->pending;
+        balance_due |= is_due_to_balance(q, rq);
     }
-    if (q->settings.balance_period)
-        trigger_load_balance(q);
+    if (balance_due && q->settings.balance_period)
+        stirred |= trigger_load_balance(q);
+    return stirred;
 }
 
 /* Ticks that find the whole machine at rest change nothing, so all but the last are only counted. */
@@ -151,7 +170,7 @@ static uint64_t moment(int64_t time, enum order order)
     return (uint64_t)time << 2 | order;
 }
 
-static uint64_t next_due(struct queues *q, struct runqueue *rq)
+static inline uint64_t next_due(struct queues *q, struct runqueue *rq)
 {
     if (rq->pending)
         return moment(q->now, ORDER_CPU);
@@ -162,8 +181,31 @@ static uint64_t next_due(struct queues *q, struct runqueue *rq)
     return is_idle(rq) ? UINT64_MAX : moment(rq->resume_at + rq->curr->work_left, ORDER_CPU);
 }
 
+/* The CPU whose next moment comes first, if any has one. The scan stays within one small array. */
+static struct runqueue *first_due(struct queues *q, uint64_t *due)
+{
+    struct runqueue *first = NULL;
+
+    *due = UINT64_MAX;
+    for (int cpu = 0; cpu < q->settings.cpus; cpu++) {
+        if (q->due[cpu] == STALE)
+            q->due[cpu] = next_due(q, &q->rq[cpu]);
+        if (q->due[cpu] < *due) {
+            *due = q->due[cpu];
+            first = &q->rq[cpu];
+        }
+    }
+    return first;
+}
+
+static bool tick_is_next(struct queues *q, int64_t until, uint64_t due)
+{
+    return q->next_tick <= until && moment(q->next_tick, ORDER_TICK) < due;
+}
+
 static enum stop take_stop(struct queues *q, struct runqueue *rq)
 {
+    q->due[rq->cpu] = STALE; /* the model may write to this CPU's fields */
     if (rq->pending) {
         enum stop stop = __builtin_ctz(rq->pending);
 
@@ -190,21 +232,15 @@ static bool schedule_needs_model(struct queues *q, struct runqueue *rq)
 int queues_advance(struct queues *q, int64_t until)
 {
     while (!q->log.out_of_memory) {
-        struct runqueue *first = NULL;
-        uint64_t due = UINT64_MAX;
+        uint64_t due;
+        struct runqueue *first = first_due(q, &due);
 
-        FOR_EACH_RQ(rq, q) {
-            uint64_t own = next_due(q, rq);
-
-            if (own < due) {
-                due = own;
-                first = rq;
-            }
-        }
-        if (q->next_tick <= until && moment(q->next_tick, ORDER_TICK) < due) {
+        if (tick_is_next(q, until, due)) {
             if (!first)
                 skip_idle_ticks(q, until);
-            tick(q);
+            /* A quiet tick only puts things off, so until `due` there is no need to look again. */
+            while (!tick(q) && first && tick_is_next(q, until, due))
+                ;
             continue;
         }
         if (moment(until, ORDER_UNTIL) < due) {

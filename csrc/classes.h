@@ -7,7 +7,7 @@
 #define MIN(a, b) ((a) < (b) ? (a) : (b))
 #define FOR_EACH_RQ(it, q) for (struct runqueue *it = (q)->rq; it < (q)->rq + (q)->settings.cpus; it++)
 
-enum { RT_LEVELS = 100, STATE_RUNNABLE = 0, NOBODY = -1 };
+enum { RT_LEVELS = 100, STATE_RUNNABLE = 0, NOBODY = -1, STALE = 0 };
 
 /* A class whose queue lives here. The other bands keep theirs in the Python model. */
 struct queue_class {
@@ -37,6 +37,12 @@ int bfs_tasks_ahead(struct queues *q, struct entity *e);
 static inline bool is_idle(const struct runqueue *rq)
 {
     return rq->curr == &rq->idle;
+}
+
+static inline void tell_model(struct queues *q, struct runqueue *rq, enum stop stop)
+{
+    rq->pending |= 1u << stop;
+    q->due[rq->cpu] = STALE;
 }
 
 static inline void levels_append(struct level_lists *lists, struct entity *e)

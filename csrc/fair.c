@@ -14,7 +14,7 @@ static int64_t shift_rounded(int64_t value, int bits)
 }
 
 /* time x 1024 / weight, with the rounding that the kernel's fixed point gives. */
-static int64_t virtual_time(int64_t time, const struct entity *e)
+static inline int64_t virtual_time(int64_t time, const struct entity *e)
 {
     int64_t scaled = time * NICE_0_WEIGHT;
 
@@ -30,7 +30,7 @@ static int64_t sched_slice(const struct settings *s, int64_t weight, int count, 
     return MAX(s->latency, count * s->min_granularity) * weight / load;
 }
 
-static void update_min_vruntime(struct runqueue *rq)
+static inline void update_min_vruntime(struct runqueue *rq)
 {
     struct entity *first = leftmost(rq);
 
@@ -40,7 +40,7 @@ static void update_min_vruntime(struct runqueue *rq)
         rq->min_vruntime = MAX(rq->min_vruntime, first->vruntime);
 }
 
-static void update_curr(struct queues *q, struct runqueue *rq)
+static inline void update_curr(struct queues *q, struct runqueue *rq)
 {
     struct entity *curr = rq->fair_curr;
 

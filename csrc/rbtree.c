@@ -33,7 +33,7 @@ static void replace(struct rb_tree *tree, struct rb_node *node, struct rb_node *
 }
 
 /* `node` sinks to the given side of its child from the other side. */
-static void rotate(struct rb_tree *tree, struct rb_node *node, int side)
+static inline void rotate(struct rb_tree *tree, struct rb_node *node, int side)
 {
     struct rb_node *riser = node->child[!side];
 
@@ -82,6 +82,7 @@ void rb_insert(struct rb_tree *tree, struct rb_node *node, int64_t key)
 {
     struct rb_node *parent = NULL;
 
+    *node = (struct rb_node){.key = key, .red = true};
     /* Fetching both children beside the key halves the wait for memory at each level. */
     for (struct rb_node *at = tree->root; at;) {
         struct rb_node *left = at->child[LEFT], *right = at->child[RIGHT];
@@ -89,7 +90,7 @@ void rb_insert(struct rb_tree *tree, struct rb_node *node, int64_t key)
         parent = at;
         at = key < at->key ? left : right;
     }
-    *node = (struct rb_node){.parent = parent, .key = key, .red = true};
+    node->parent = parent;
     *(parent ? &parent->child[key >= parent->key] : &tree->root) = node;
     if (!tree->leftmost || key < tree->leftmost->key)
         tree->leftmost = node;
@@ -128,7 +129,7 @@ static void mend_missing_black(struct rb_tree *tree, struct rb_node *parent, int
     }
 }
 
-void rb_erase(struct rb_tree *tree, struct rb_node *node)
+static void erase_anywhere(struct rb_tree *tree, struct rb_node *node)
 {
     /* A node with two children stays in the tree's shape; its successor's place goes instead. */
     struct rb_node *gone = node->child[LEFT] && node->child[RIGHT] ? rb_next(node) : node;
@@ -136,8 +137,6 @@ void rb_erase(struct rb_tree *tree, struct rb_node *node)
     int side = parent ? side_of(gone) : LEFT;
     bool was_red = gone->red;
 
-    if (tree->leftmost == node)
-        tree->leftmost = orphan ? orphan : parent; /* its only child can be no more than a red leaf */
     replace(tree, gone, orphan);
     if (gone != node) {
         replace(tree, node, gone);
@@ -151,4 +150,26 @@ void rb_erase(struct rb_tree *tree, struct rb_node *node)
         orphan->red = false;
     else if (!was_red && parent)
         mend_missing_black(tree, parent, side);
+}
+
+/* The usual node to go is the leftmost: a left child whose own only child, if any, is a red leaf. */
+void rb_erase(struct rb_tree *tree, struct rb_node *node)
+{
+    struct rb_node *orphan = node->child[RIGHT], *parent = node->parent;
+
+    if (node == tree->leftmost)
+        tree->leftmost = orphan ? orphan : parent;
+    if (!parent || parent->child[LEFT] != node || node->child[LEFT]) {
+        erase_anywhere(tree, node);
+        return;
+    }
+
+    struct rb_node *heir = orphan ? orphan : node; /* writing to a node that has gone saves a branch */
+    bool short_of_a_black = !orphan & !node->red;
+
+    parent->child[LEFT] = orphan;
+    heir->parent = parent;
+    heir->red = false;
+    if (short_of_a_black)
+        mend_missing_black(tree, parent, LEFT);
 }

@@ -7,7 +7,7 @@ static void update_curr(struct queues *q, struct runqueue *rq, struct entity *cu
     rq->rt_total += q->now - curr->exec_start;
     curr->exec_start = q->now;
     if (rq->rt_time > rq->rt_runtime && !rq->rt_throttled)
-        rq->pending |= 1u << STOP_RT_RUNTIME;
+        tell_model(q, rq, STOP_RT_RUNTIME);
 }
 
 static void count(struct queues *q, struct runqueue *rq, int change)

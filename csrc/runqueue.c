@@ -240,14 +240,14 @@ void queues_switch_to(struct queues *q, int cpu, struct entity *next)
     rq->curr = next;
     rq->curr_id = next->id;
     rq->need_resched = false;
-    q->passes++;
+    q->due[cpu] = STALE;
     if (next != prev)
         context_switch(q, rq, prev, next);
     if (q->settings.bfs)
         bfs_switched(q, rq, prev);
 }
 
-void schedule(struct queues *q, struct runqueue *rq)
+__attribute__((flatten)) void schedule(struct queues *q, struct runqueue *rq)
 {
     struct entity *next;
 

@@ -5,6 +5,7 @@
 #include "rbtree.h"
 
 #define LEVELS 104
+#define MAX_CPUS 1024
 #define MASK_WORDS 16
 
 enum band { BAND_STOP, BAND_DEADLINE, BAND_RT, BAND_FAIR, BAND_BFS, BAND_CUSTOM, BAND_IDLE };
@@ -81,13 +82,15 @@ struct queues {
     struct settings settings;
     struct runqueue *rq;
     struct event_log log;
-    int64_t now, next_tick, ticks, passes, arrivals;
+    int64_t now, next_tick, ticks, arrivals;
     int waker_cpu; /* during a wake-up; else -1 */
     int in_model, busy_cpus, overloaded_cpus, rt_overloaded_cpus;
 
     struct level_lists global;
     int64_t iso_load;
     bool iso_refractory;
+
+    uint64_t due[MAX_CPUS]; /* each CPU's next moment, or STALE after any change to it */
 };
 
 void queues_start(struct queues *q, struct runqueue *rq, int64_t now);

@@ -91,7 +91,7 @@ double time_operation(int operation, struct queues **machines, int copies, struc
     return time_decisions(operation, machines[0], rounds);
 }
 
-double time_tree(struct rb_tree *tree, const int64_t *steps, int count)
+double time_tree(struct rb_tree *tree, const int32_t *steps, int count)
 {
     int64_t start = clock_ns();
 

@@ -9,4 +9,4 @@ enum operation { OPERATION_ENQUEUE, OPERATION_DEQUEUE, OPERATION_PICK_NEXT, OPER
 double time_operation(int operation, struct queues **machines, int copies, struct entity **entities,
                       int waiting, int rounds);
 /* Mean ns to pop a tree's least node and insert it again, its key raised by the next of `steps`. */
-double time_tree(struct rb_tree *tree, const int64_t *steps, int count);
+double time_tree(struct rb_tree *tree, const int32_t *steps, int count);

@@ -36,7 +36,7 @@ def tree_loops(entries: int) -> tuple[Callable[[], float], Callable[[], float]]:
     tree, nodes, c_steps = (
         ffi.new("struct rb_tree *"),
         ffi.new("struct rb_node[]", entries),
-        ffi.new("int64_t[]", steps),
+        ffi.new("int32_t[]", steps),
     )
     for index, key in enumerate(keys):
         lib.rb_insert(tree, nodes + index, key)

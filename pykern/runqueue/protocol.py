@@ -111,7 +111,10 @@ class Entity(Protocol):
 
 
 class RunQueue(Protocol):
-    """One CPU."""
+    """One CPU.
+
+    The model may change its fields, or its running entity's, only in a stop for it or after a charge to it.
+    """
 
     curr_id: int
     nr_running: int  # not kept under BFS or a custom class
@@ -144,7 +147,6 @@ class Shared(Protocol):
 
     now: int
     ticks: int
-    passes: int  # through schedule()
     busy_cpus: int
     overloaded_cpus: int  # where a fair task has company
     rt_overloaded_cpus: int

@@ -4,8 +4,6 @@ import re
 
 from pykern.workload.rtapp.reader import read_rtapp
 from pykern.workload.rtapp.syntax import BLANK
-from pykern.workload.tasksets.simso import looks_like_simso, read_simso
-from pykern.workload.tasksets.table import looks_like_table, read_table
 from pykern.workload.workload import Workload
 
 _JSON_OBJECT = re.compile(rf"{BLANK}\{{{BLANK}(?:[\"'}}\u201c]|/\*|\w+\s*:|\Z)", re.DOTALL)
@@ -16,7 +14,11 @@ _TRACE_EVENT = re.compile(r"\d: +(?:sched:)?sched_\w+: ")
 def looks_like_workload(head: str) -> bool:
     if _JSON_OBJECT.match(head):
         return not _JSON_TRACE.search(head)
-    return looks_like_simso(head) or (not _TRACE_EVENT.search(head) and looks_like_table(head))
+    if _TRACE_EVENT.search(head):
+        return False
+    from pykern.workload.tasksets import simso, table  # most inputs are spared the time that this takes
+
+    return simso.looks_like_simso(head) or table.looks_like_table(head)
 
 
 def read_workload(text: str, origin: str) -> Workload:
@@ -24,4 +26,6 @@ def read_workload(text: str, origin: str) -> Workload:
     text = text.removeprefix("\ufeff")
     if _JSON_OBJECT.match(text):
         return read_rtapp(text, origin)
-    return read_simso(text, origin) if looks_like_simso(text) else read_table(text, origin)
+    from pykern.workload.tasksets import simso, table
+
+    return simso.read_simso(text, origin) if simso.looks_like_simso(text) else table.read_table(text, origin)

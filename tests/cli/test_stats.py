@@ -27,9 +27,9 @@ def test_without_wakeups_latency_cannot_be_known(pykern, tmp_path):
 
 
 def test_names_stay_text(pykern, tmp_path):
-    (path := tmp_path / "trace").write_text(TWO_SWITCHES.format(name="[/b]\x1b[2J:x:"))
+    (path := tmp_path / "trace").write_text(TWO_SWITCHES.format(name="[/b]\x1bc:x:"))
     screen = pykern("stats", path).out
-    assert r"[/b]\x1b[2J:x:" in screen
+    assert r"[/b]\x1bc:x:" in screen
     assert "\x1b" not in screen
 
 

@@ -124,7 +124,7 @@ class Cpus:
     def __init__(self, settings: Settings, now: int) -> None:
         self.settings = settings
         self.now = now
-        self.ticks = self.passes = 0
+        self.ticks = 0
         self.in_model = 0  # runnable entities whose class keeps its queue in the model
         self.busy_cpus = self.overloaded_cpus = self.rt_overloaded_cpus = 0
         self.waker_cpu: int | None = None  # during a wake-up

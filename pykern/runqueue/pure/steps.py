@@ -110,7 +110,6 @@ class Steps(Cpus):
         entity.on_cpu = True
         rq.curr, rq.curr_id = entity, entity.id
         rq.need_resched = False
-        self.passes += 1
         if entity is not prev:
             self._context_switch(rq, prev, entity)
         if self.settings.bfs:
