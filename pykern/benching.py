@@ -1,18 +1,16 @@
 """pykern.bench"""
 
-from collections.abc import Iterator
 from dataclasses import replace
-from itertools import product
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 from pykern.api import Settings, checked_machine
 from pykern.base.errors import PykernError
 from pykern.base.output import StrPath
-from pykern.inputs import Input, Stages, as_workload, load
+from pykern.inputs import Input, Stages, as_workload, load, stage
 from pykern.kernel.machine import Machine
-from pykern.overhead.emulated import RATES, emulated_overhead
+from pykern.overhead.emulated import RATES, EmulatedOverhead, emulated_overhead
 from pykern.overhead.figures import Overheads
-from pykern.overhead.operations import CLASSES, SIZES, time_operations
+from pykern.overhead.operations import time_operations
 from pykern.overhead.structures import TREE_SIZES, time_border, time_tree
 from pykern.report.bench import bench_data, bench_plots, bench_tables, bench_verdict
 from pykern.report.page import write_page
@@ -22,7 +20,6 @@ if TYPE_CHECKING:
     from rich.console import RenderableType
 
 DEFAULT_WORKLOAD = "sample:phone"
-_T = TypeVar("_T")
 
 
 class Benchmark(Overheads, Shown):
@@ -64,14 +61,11 @@ def bench(
     workload = as_workload(load(source or DEFAULT_WORKLOAD, progress=progress), set)
     configs = [replace(machine, hz=hz, nohz=nohz).resolve(workload) for hz in RATES for nohz in (False, True)]
 
-    def each(stage: str, items: list[_T]) -> Iterator[_T]:
-        for done, item in enumerate(items):
-            if progress:
-                progress(stage, done / len(items))
-            yield item
-
-    emulated = [emulated_overhead(workload, config) for config in each("Emulating", configs)]
-    points = each("Timing the queues", list(product(CLASSES, SIZES)))
-    operations = [cost for sched, tasks in points for cost in time_operations(sched, tasks)]
-    trees = [time_tree(entries) for entries in each("Timing the tree", list(TREE_SIZES))]
+    emulated: list[EmulatedOverhead] = []
+    for config in configs:
+        if progress:
+            progress("Emulating", len(emulated) / len(configs))
+        emulated.append(emulated_overhead(workload, config))
+    operations = time_operations(stage(progress, "Timing the queues"))
+    trees = [time_tree(entries) for entries in TREE_SIZES]
     return Benchmark(operations, trees, time_border(), emulated, workload.origin, configs[0])

@@ -4,11 +4,12 @@ import sys
 
 import click
 
+from pykern.base.words import counted
 from pykern.cli import options
 from pykern.cli.progress import progress_bar
 from pykern.converting import convert
 from pykern.inputs import as_workload, load
-from pykern.report.text import counted, printable
+from pykern.report.text import printable
 from pykern.workload.write import write_workload
 
 

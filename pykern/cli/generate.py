@@ -9,8 +9,9 @@ import click
 
 from pykern.base.errors import PykernError
 from pykern.base.output import write_whole
+from pykern.base.words import counted
 from pykern.cli.options import Command
-from pykern.report.text import counted, printable
+from pykern.report.text import printable
 from pykern.workload.tasksets.generate import DEFAULT_PERIODS, DEFAULT_TASKS, generate, write_generated
 
 MOST_SETS = 10_000

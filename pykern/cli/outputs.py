@@ -37,18 +37,7 @@ class Outputs:
     ) -> None:
         self._as_json, self._html, self._ftrace = as_json, html, ftrace
         self._requirements = [Requirement.parse(text) for text in requirements]
-        files = ["/dev/stdin" if path == "-" else locate(path) for path in inputs]
-        for flag, path in (("--html", html), ("--ftrace", ftrace)):
-            if path in ("", "-"):
-                raise PykernError(f"{flag} needs the name of a file")
-            if path:
-                check_output(path, files)
-        if html:
-            from pykern.report.page import check_html_extra
-
-            check_html_extra()
-        if html and ftrace and os.path.realpath(html) == os.path.realpath(ftrace):
-            raise PykernError(f"{html}: --html and --ftrace cannot share a file")
+        check_outputs(inputs, {"--html": html, "--ftrace": ftrace})
 
     def deliver(
         self, result: "Result | Comparison | Benchmark", gated: Sequence[Run], top: int | None
@@ -72,6 +61,23 @@ class Outputs:
                 )
                 click.echo(printable(line), err=not check.met)
         return 0 if all(check.met for check in checks) else UNMET
+
+
+def check_outputs(inputs: Sequence[str], outputs: dict[str, str | None]) -> None:
+    """Refuse the files that these flags name, if they could not be written or would do harm."""
+    files = ["/dev/stdin" if path == "-" else locate(path) for path in inputs]
+    flags_by_file: dict[str, str] = {}
+    for flag, path in outputs.items():
+        if path in ("", "-"):
+            raise PykernError(f"{flag} needs the name of a file")
+        if path:
+            check_output(path, files)
+            if (other := flags_by_file.setdefault(os.path.realpath(path), flag)) != flag:
+                raise PykernError(f"{path}: {other} and {flag} cannot share a file")
+    if outputs.get("--html"):
+        from pykern.report.page import check_html_extra
+
+        check_html_extra()
 
 
 def print_json(data: dict[str, Any]) -> None:

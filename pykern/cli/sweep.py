@@ -1,19 +1,16 @@
 """pykern sweep"""
 
-import os
 from typing import Any
 
 import click
 
 from pykern.base.errors import PykernError
-from pykern.base.output import check_output
+from pykern.base.words import counted
 from pykern.cli import options
 from pykern.cli.generate import task_set_options
-from pykern.cli.outputs import print_json
+from pykern.cli.outputs import check_outputs, print_json
 from pykern.cli.progress import progress_bar
-from pykern.inputs import Input, locate
-from pykern.report.page import check_html_extra
-from pykern.report.text import counted
+from pykern.inputs import Input
 from pykern.sweeping.api import sweep
 from pykern.workload.tasksets.generate import generate
 
@@ -51,7 +48,8 @@ def command(
 
     With --utilisation in place of INPUT, it runs random task sets and shows the figure against load.
     """
-    _check_outputs(sources, machine, csv, html)
+    scheduler_files = [sched.rpartition(":")[0] for sched in machine.get("sched", ())]
+    check_outputs([*sources, *scheduler_files], {"--csv": csv, "--html": html})
     inputs = _inputs(sources, **random_sets)
     with progress_bar() as progress:
         result = sweep(
@@ -84,19 +82,3 @@ def _inputs(sources: tuple[str, ...], utilisation: list[float], **given: Any) ->
         raise click.UsageError(f"--{min(given)} is for random task sets, and needs --utilisation.")
     seeds = range(given.pop("sets", 1))
     return [*sources, *(generate(load, seed=seed, **given) for load in utilisation for seed in seeds)]
-
-
-def _check_outputs(
-    sources: tuple[str, ...], machine: dict[str, Any], csv: str | None, html: str | None
-) -> None:
-    inputs = ["/dev/stdin" if source == "-" else locate(source) for source in sources]
-    inputs += [sched.rpartition(":")[0] for sched in machine.get("sched", ())]
-    for flag, path in (("--csv", csv), ("--html", html)):
-        if path in ("", "-"):
-            raise PykernError(f"{flag} needs the name of a file")
-        if path:
-            check_output(path, inputs)
-    if html:
-        check_html_extra()
-    if csv and html and os.path.realpath(csv) == os.path.realpath(html):
-        raise PykernError(f"{csv}: --csv and --html cannot share a file")

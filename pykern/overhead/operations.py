@@ -1,11 +1,11 @@
 """The cost of each scheduler operation against the length of the queue, timed in loops inside C."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from random import Random
 
 from pykern._native import ffi, lib
-from pykern.base.units import MS, US
+from pykern.base.units import MS, US, Progress
 from pykern.kernel.machine import Machine
 from pykern.kernel.settings import configure, queue_settings
 from pykern.overhead.timing import SAMPLES, Timing
@@ -18,7 +18,7 @@ CLASSES = {"cfs": Band.FAIR, "rt": Band.RT, "bfs": Band.BFS}
 OPERATIONS = ("enqueue", "dequeue", "pick_next", "tick", "wake_and_switch")  # as in stopwatch.h
 SIZES = (1, 3, 10, 30, 100, 300, 1000, 3000, 10_000)
 SAMPLE_TIME = 300 * US
-MOST_COPIES = 32
+BATCH = 32  # as in stopwatch.c
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,19 +29,42 @@ class OperationCost:
     timing: Timing
 
 
-def time_operations(sched: str, tasks: int) -> Iterator[OperationCost]:
-    copies = max(1, min(MOST_COPIES, 1000 // tasks))
-    machines = [_loaded_machine(sched, tasks + 1) for _ in range(copies)]
-    queues = ffi.new("struct queues *[]", [machine.shared for machine in machines])
-    entities = ffi.new("struct entity *[]", [entity for machine in machines for entity in machine.entities])
-    for number, operation in enumerate(OPERATIONS):
-        arguments = number, queues, copies, entities, tasks
-        batch = MOST_COPIES if operation in ("enqueue", "dequeue") else 1
-        rounds = 1 + int(SAMPLE_TIME / batch / max(lib.time_operation(*arguments, 100), 5))  # also a warm-up
-        timing = Timing.of(lib.time_operation(*arguments, rounds) for _ in range(SAMPLES))
-        yield OperationCost(sched, operation, tasks, timing)
-    for machine in machines:
-        machine.take_events()  # which raises if the log could not grow
+class _Bench:
+    """Machines of one class and queue length. Short queues come in copies, to be timed in batches."""
+
+    def __init__(self, sched: str, tasks: int) -> None:
+        self.sched, self.tasks = sched, tasks
+        self.machines = [_loaded_machine(sched, tasks + 1) for _ in range(max(1, min(BATCH, 1000 // tasks)))]
+        self._queues = ffi.new("struct queues *[]", [machine.shared for machine in self.machines])
+        self._entities = ffi.new(
+            "struct entity *[]", [it for machine in self.machines for it in machine.entities]
+        )
+        self.samples: dict[str, list[float]] = {operation: [] for operation in OPERATIONS}
+
+    def sample(self) -> None:
+        for number, operation in enumerate(OPERATIONS):
+            loop = partial(
+                lib.time_operation, number, self._queues, len(self.machines), self._entities, self.tasks
+            )
+            round_time = max(loop(3), 5) * (BATCH if operation in ("enqueue", "dequeue") else 1)
+            rounds = 1 + int(SAMPLE_TIME / round_time)
+            loop(rounds)  # warms the caches
+            self.samples[operation].append(loop(rounds))
+
+
+def time_operations(progress: Progress | None = None) -> list[OperationCost]:
+    """The points take turns, so that a slow spell on the computer widens every spread and bends no curve."""
+    benches = [_Bench(sched, tasks) for sched in CLASSES for tasks in SIZES]
+    for done in range(SAMPLES):
+        for bench in benches:
+            bench.sample()
+        if progress:
+            progress(done / SAMPLES)
+    return [
+        OperationCost(bench.sched, operation, bench.tasks, Timing.of(samples))
+        for bench in benches
+        for operation, samples in bench.samples.items()
+    ]
 
 
 def _loaded_machine(sched: str, tasks: int) -> NativeQueues:

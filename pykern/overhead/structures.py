@@ -55,7 +55,9 @@ def tree_loops(entries: int) -> tuple[Callable[[], float], Callable[[], float]]:
 
 
 def time_tree(entries: int) -> TreeCost:
-    return TreeCost(entries, *(Timing.of(loop() for _ in range(SAMPLES)) for loop in tree_loops(entries)))
+    in_c, in_python = tree_loops(entries)
+    samples = [(in_c(), in_python()) for _ in range(SAMPLES)]
+    return TreeCost(entries, *map(Timing.of, zip(*samples, strict=True)))
 
 
 def time_border() -> dict[str, Timing]:

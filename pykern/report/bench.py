@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from pykern.base.units import format_time
+from pykern.base.words import counted
 from pykern.overhead.figures import Overheads
 from pykern.overhead.operations import CLASSES, OPERATIONS, SIZES
 from pykern.overhead.timing import Timing
@@ -30,7 +31,8 @@ def bench_verdict(found: Overheads) -> str:
         )
 
     loses = found.scan_loses_from
-    crossing = f"loses to CFS's tree from {loses:,} waiting on" if loses else "never loses to CFS's tree"
+    where = "at every length" if loses == SIZES[0] else f"from {loses or 0:,} waiting tasks on"
+    crossing = f"loses to CFS's tree {where}" if loses else "never loses to CFS's tree"
     picks = ", ".join(map(pick, CLASSES))
     lengths = f"{SIZES[0]} to {SIZES[-1]:,}"
     return f"With {lengths} tasks waiting, picking the next takes {picks}. BFS's scan {crossing}."
@@ -86,7 +88,7 @@ def bench_tables(found: Overheads) -> list[Section]:
     ]
     costs = found.config.costs
     prices = (
-        f"{Path(found.origin).name} on {found.config.cpus} CPU{'s' * (found.config.cpus > 1)}, at "
+        f"{Path(found.origin).name} on {counted(found.config.cpus, 'CPU')}, at "
         f"{format_time(costs.tick)} a tick, {format_time(costs.switch)} a switch and "
         f"{format_time(costs.migration)} a migration."
     )
@@ -115,7 +117,7 @@ def bench_tables(found: Overheads) -> list[Section]:
 def bench_plots(found: Overheads) -> list[Section]:
     layout = {
         "xaxis": {"type": "log", "title": {"text": "tasks waiting"}},
-        "yaxis": {"type": "log", "title": {"text": "ns"}},
+        "yaxis": {"type": "log", "title": {"text": "ns"}, "range": [0, 6], "dtick": 1},  # one scale for all
     }
     plots = [
         Section(
@@ -128,7 +130,7 @@ def bench_plots(found: Overheads) -> list[Section]:
         )
         for operation, name in _OPERATION_NAMES.items()
     ]
-    machines = [f"{it.hz} {'tickless' if it.nohz else 'ticking'}" for it in found.emulated]
+    machines = [f"{it.hz}<br>{'tickless' if it.nohz else 'ticking'}" for it in found.emulated]
     bars = [
         {"type": "bar", "name": name, "x": machines, "y": [getattr(it, share) for it in found.emulated]}
         for name, share in (
@@ -137,7 +139,11 @@ def bench_plots(found: Overheads) -> list[Section]:
             ("migrations", "migration_share"),
         )
     ]
-    stacked = {"barmode": "stack", "xaxis": {"type": "category"}, "yaxis": {"tickformat": ".2%"}}
+    stacked = {
+        "barmode": "stack",
+        "xaxis": {"type": "category", "tickangle": 0},
+        "yaxis": {"tickformat": ".2%"},
+    }
     return [*plots, Section("Emulated overhead by HZ", figure={"data": bars, "layout": stacked}, half=True)]
 
 

@@ -5,8 +5,8 @@ from typing import Any
 
 from pykern.analysis.why import Blocking, Diagnosis
 from pykern.base.units import format_time
+from pykern.base.words import counted
 from pykern.report.data import Data, identity_data
-from pykern.report.text import counted
 
 _PART_PHRASES = {
     "irq_latency": "before the interrupt was taken",

@@ -4,8 +4,9 @@ from pykern.analysis.contrast import Contrast, Standing, clearly_below
 from pykern.analysis.figures import FIGURES
 from pykern.analysis.run import Run
 from pykern.base.units import US, format_time
+from pykern.base.words import counted
 from pykern.kernel.machine import Config
-from pykern.report.text import counted, file_name, listed
+from pykern.report.text import file_name, listed
 
 _ENOUGH_WAKEUPS = 20
 _NOTABLE_UNDONE = 0.01  # of the machine's time

@@ -8,10 +8,10 @@ from rich.text import Text
 
 from pykern.analysis.why import Blocking, Diagnosis, Share, Wait
 from pykern.base.units import SECOND, format_time
+from pykern.base.words import counted
 from pykern.report import verdict
 from pykern.report.diagnosis import diagnosis_verdict
 from pykern.report.screen import Columns, labelled, plain, stacked, warning_lines
-from pykern.report.text import counted
 
 _BAR_WIDTH = 30
 _SHARES_SHOWN = 4

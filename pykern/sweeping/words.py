@@ -4,7 +4,8 @@ from collections import Counter, defaultdict
 from itertools import islice
 
 from pykern.analysis.figures import FIGURES, named_figure
-from pykern.report.text import counted, file_name, listed
+from pykern.base.words import counted
+from pykern.report.text import file_name, listed
 from pykern.sweeping.grid import spelled
 from pykern.sweeping.plan import SHOWN_FIGURES
 from pykern.sweeping.ranking import Mean, Point, Ranking, short_name

@@ -5,10 +5,10 @@ import numpy.typing as npt
 
 from pykern._native import lib
 from pykern.base.units import MS
+from pykern.base.words import counted, numbered
 from pykern.trace import limits
 from pykern.trace.events import Events, Kind, is_kind
 from pykern.trace.header import Header
-from pykern.trace.words import counted, listed
 
 _LONGEST_UNANSWERED = 50 * MS  # a traced CPU shows some event this soon after a task is sent to it
 _LONG_SILENCE = 10  # times the CPU's longest later one
@@ -37,7 +37,7 @@ def traced_cpus(
     stated = header.cpus
     if stated is not None and not seen[-1] < stated <= limits.CPUS:
         warnings.append(
-            f"the header says {counted(stated, 'CPU')}, but the events are on {listed('CPU', seen)}; "
+            f"the header says {counted(stated, 'CPU')}, but the events are on {numbered('CPU', seen)}; "
             "went by the events"
         )
         stated = None
@@ -46,12 +46,12 @@ def traced_cpus(
     summoned = np.flatnonzero(summons < end - (_LONGEST_UNANSWERED if len(seen) > 1 else 0))
     if (silent and len(seen) == 1) or not set(summoned.tolist()) <= set(seen):
         warnings.append(
-            f"only {listed('CPU', seen)} of a larger machine {'was' if len(seen) == 1 else 'were'} traced; "
+            f"only {numbered('CPU', seen)} of a larger machine {'was' if len(seen) == 1 else 'were'} traced; "
             "what tasks did on the others is not known"
         )
         return seen, True
     if silent:
-        warnings.append(f"no events on {listed('CPU', silent)}; taken to be idle throughout")
+        warnings.append(f"no events on {numbered('CPU', silent)}; taken to be idle throughout")
     return list(machine), False
 
 

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from pykern._native import ffi, lib
+from pykern.base.words import counted, numbered
 from pykern.trace import limits
 from pykern.trace.cpus import first_summons, starts_late, traced_cpus
 from pykern.trace.events import EVENT, IDLE, Events, Kind, is_kind, take_events
 from pykern.trace.scan import Scanner, check
 from pykern.trace.trace import TaskInfo
-from pykern.trace.words import counted, listed
 
 _NORMAL_PRIO = 120
 
@@ -88,7 +88,7 @@ class Mender:
         state, warn = self._state, self._warnings.append
         if late := [cpu for cpu in self.cpus if state.cpus[cpu].late]:
             warn(
-                f"events start late on {listed('CPU', late)} (its buffer wrapped, or it was offline); "
+                f"events start late on {numbered('CPU', late)} (its buffer wrapped, or it was offline); "
                 "the time before is left out of the figures"
             )
         if state.breaks:

@@ -7,6 +7,7 @@ import numpy as np
 
 from pykern.base.errors import PykernError
 from pykern.base.units import LONGEST_TIME, Progress
+from pykern.base.words import counted
 from pykern.trace.chain import follow_chains
 from pykern.trace.events import IDLE, Events, Kind, Softirq, TimerUse, is_kind
 from pykern.trace.mend import Mender, sort_by_time
@@ -16,7 +17,6 @@ from pykern.trace.source import Source
 from pykern.trace.states import decode_states
 from pykern.trace.systrace import embedded_text
 from pykern.trace.trace import Trace
-from pykern.trace.words import counted
 
 _HOW_TO_RECORD = (
     "record one with 'trace-cmd record -e sched -e irq -e timer sleep 5', "

@@ -2,6 +2,8 @@
 
 from enum import IntEnum
 
+from pykern.base.words import counted
+
 
 class Reason(IntEnum):
     NONE = 0
@@ -19,7 +21,7 @@ class Reason(IntEnum):
     OUTRANKED = 12
 
     def words(self, number: int) -> str:
-        return _WORDS[self].format(tasks=f"{number} task{'s' * (number != 1)}")
+        return _WORDS[self].format(tasks=counted(number, "task"))
 
 
 _WORDS = {

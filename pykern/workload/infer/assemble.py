@@ -6,6 +6,7 @@ from collections import Counter
 import numpy as np
 
 from pykern.base.errors import PykernError
+from pykern.base.words import counted
 from pykern.trace.trace import TaskInfo, Trace
 from pykern.workload.infer.changes import Changes
 from pykern.workload.infer.channels import mark_channels
@@ -112,18 +113,18 @@ def _guesses(
     trace: Trace, stories: list[Story], changes: Changes, put_back: int, hogs: int
 ) -> tuple[str, ...]:
     tables = [story.marks.table for story in stories]
-    unexplained = sum(np.count_nonzero((it["op"] == Op.SLEEP) & it["device"]) for it in tables)
+    unexplained = sum(int(np.count_nonzero((it["op"] == Op.SLEEP) & it["device"])) for it in tables)
     by_spacing = sum(((it["op"] == Op.TIMER) & it["device"]).any() for it in tables)
     uncovered = put_back + sum(story.rounds.uncovered for story in stories if story.rounds)
-    counted = {
-        "waits with no known cause, replayed as sleeps of the recorded length": unexplained,
-        "tasks taken for periodic by the spacing of their wake-ups": by_spacing,
-        "waits put back where a late task had run its rounds together": uncovered,
-        "tasks cut off in a long burst, taken to want the CPU for ever": hogs,
-        "tasks that left the CPU for no visible cause, taken to yield": changes.yielders,
-        "SCHED_DEADLINE tasks replayed as FIFO 99 (--set gives them a reservation)": changes.deadline_tasks,
-    }
-    guesses = [f"{what}: {count:,}" for what, count in counted.items() if count]
+    kinds = [
+        (unexplained, "wait", "with no known cause: replayed as sleeps of the recorded length"),
+        (by_spacing, "task", "woken at even intervals, with no timer in the trace: taken to be periodic"),
+        (uncovered, "wait", "that a task passed over by running late: put back for the replay"),
+        (hogs, "task", "still in a long burst at the end: taken to want the CPU for ever"),
+        (changes.yielders, "task", "often leaving the CPU for no visible cause: taken to yield"),
+        (changes.deadline_tasks, "task", "under SCHED_DEADLINE: replayed as FIFO 99 unless --set says more"),
+    ]
+    guesses = [f"{counted(count, noun)} {what}" for count, noun, what in kinds if count]
     if trace.scheduler == "bfs":
         guesses.append("a BFS trace does not show nice, so 0 was assumed where --set gives none")
     return tuple(guesses)
