@@ -33,6 +33,15 @@ class Task:
     deadline, period and can_run_on. The rest belongs to the model.
     """
 
+    # Past thirty attributes, CPython falls back on a dict lookup for each, unless they are slots.
+    __slots__ = """
+        spec entity id pid name first_name scheduling sched_class cpus slack exited _seed _random
+        steps pushed on_sleep epoch timers
+        release deadline period relative_deadline job_work work_before_job
+        has_jobs awaits_job jobs_vary dropping catches_up lost_work
+        waits_on blocked_on held proxy rank __dict__
+    """.split()  # noqa: SIM905
+
     sched_class: SchedClass
 
     def __init__(self, spec: TaskSpec, entity: Entity, pid: int, now: int, seed: str) -> None:

@@ -1,13 +1,15 @@
 """The run queues in C."""
 
-from collections.abc import Iterable
+from collections.abc import Collection
 from dataclasses import asdict
-from functools import partial
+from types import MethodType
 from typing import Any
 
 from pykern._native import ffi, lib
 from pykern.runqueue.protocol import Settings
 from pykern.trace.events import IDLE, Events, State, take_events
+
+_WORD = (1 << 64) - 1
 
 
 class NativeQueues:
@@ -21,23 +23,23 @@ class NativeQueues:
         lib.queues_start(queues, self._rq_memory, now)
         self.rqs = [self._rq_memory + cpu for cpu in range(settings.cpus)]
 
-        # Partials, not methods: a Python frame would add a third to the price of each crossing.
-        self.advance = partial(lib.queues_advance, queues)
-        self.tick_cpu = partial(lib.queues_tick_cpu, queues)
-        self.charge = partial(lib.queues_charge, queues)
-        self.resched = partial(lib.queues_resched, queues)
-        self.fork = partial(lib.queues_fork, queues)
-        self.wake = partial(lib.queues_wake, queues)
-        self.block = partial(lib.queues_block, queues)
-        self.yield_cpu = partial(lib.queues_yield, queues)
-        self.move = partial(lib.queues_move, queues)
-        self.detach = partial(lib.queues_detach, queues)
-        self.attach = partial(lib.queues_attach, queues)
-        self.put_prev = partial(lib.queues_put_prev, queues)
-        self.pick = partial(lib.queues_pick, queues)
-        self.switch_to = partial(lib.queues_switch_to, queues)
-        self.record = partial(lib.queues_record, queues)
-        self.record_prio = partial(lib.queues_record_prio, queues)
+        # Bound, not wrapped: a Python frame would add a third to the price of each crossing.
+        self.advance = MethodType(lib.queues_advance, queues)
+        self.tick_cpu = MethodType(lib.queues_tick_cpu, queues)
+        self.charge = MethodType(lib.queues_charge, queues)
+        self.resched = MethodType(lib.queues_resched, queues)
+        self.fork = MethodType(lib.queues_fork, queues)
+        self.wake = MethodType(lib.queues_wake, queues)
+        self.block = MethodType(lib.queues_block, queues)
+        self.yield_cpu = MethodType(lib.queues_yield, queues)
+        self.move = MethodType(lib.queues_move, queues)
+        self.detach = MethodType(lib.queues_detach, queues)
+        self.attach = MethodType(lib.queues_attach, queues)
+        self.put_prev = MethodType(lib.queues_put_prev, queues)
+        self.pick = MethodType(lib.queues_pick, queues)
+        self.switch_to = MethodType(lib.queues_switch_to, queues)
+        self.record = MethodType(lib.queues_record, queues)
+        self.record_prio = MethodType(lib.queues_record_prio, queues)
 
     def new_entity(self) -> Any:
         fields = {"id": len(self.entities), "last_ran_on": IDLE, "state": State.SLEEPING}
@@ -47,11 +49,9 @@ class NativeQueues:
     def idle_entity(self, cpu: int) -> Any:
         return ffi.addressof(self.rqs[cpu], "idle")
 
-    def allow(self, entity: Any, cpus: Iterable[int]) -> None:
-        words = [0] * lib.MASK_WORDS
-        for cpu in cpus:
-            words[cpu // 64] |= 1 << cpu % 64
-        entity.allowed = words
+    def allow(self, entity: Any, cpus: Collection[int]) -> None:
+        mask = (1 << len(cpus)) - 1 if len(cpus) == len(self.rqs) else sum(1 << cpu for cpu in cpus)
+        entity.allowed = [mask >> 64 * word & _WORD for word in range(lib.MASK_WORDS)]
 
     def waiting(self, cpu: int, band: int) -> list[int]:
         if len(self._ids) < len(self.entities):

@@ -4,7 +4,7 @@ The queues own the entities, their accounting and the clock. `Queues.advance` le
 and switches included, until something happens that only the model can decide.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import Protocol
@@ -164,7 +164,7 @@ class Queues(Protocol):
 
     def idle_entity(self, cpu: int, /) -> Entity: ...
 
-    def allow(self, entity: Entity, cpus: Iterable[int], /) -> None: ...
+    def allow(self, entity: Entity, cpus: Collection[int], /) -> None: ...
 
     def advance(self, until: int, /) -> int:
         """Let time pass. Returns cpu << STOP_BITS | Stop.

@@ -1,6 +1,6 @@
 """Time passing on the run queues: work getting done, ticks, and the switches that they cause."""
 
-from collections.abc import Iterable
+from collections.abc import Collection
 from itertools import count
 
 import numpy as np
@@ -136,7 +136,7 @@ class PureQueues(Steps):
     def idle_entity(self, cpu: int) -> PureEntity:
         return self.rqs[cpu].idle
 
-    def allow(self, entity: OwnEntity, cpus: Iterable[int]) -> None:
+    def allow(self, entity: OwnEntity, cpus: Collection[int]) -> None:
         entity.allowed = frozenset(cpus)
 
     def waiting(self, cpu: int, band: int) -> list[int]:
