@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 SIMSO := $(VENV)/simso
-C_SOURCES := $(wildcard csrc/*.c csrc/*.h) csrc/build_extension.py
+C_SOURCES := $(wildcard csrc/*/*.[ch]) csrc/build_extension.py
 
 .PHONY: demo test lint sanitize install-check bench clean
 

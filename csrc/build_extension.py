@@ -8,11 +8,11 @@ from cffi import FFI
 SOURCES = Path("csrc")  # setuptools wants paths relative to setup.py
 # What Python may call, in dependency order. These hold no macros but integer constants.
 EXPORTED_HEADERS = [
-    "eventlog.h",
-    "scan.h",
-    "rbtree.h",
-    "runqueue.h",
-    "stopwatch.h",
+    "trace/eventlog.h",
+    "trace/scan.h",
+    "runqueue/rbtree.h",
+    "runqueue/runqueue.h",
+    "runqueue/stopwatch.h",
 ]
 DIRECTIVE = re.compile(r"^#(?!define \w+ +\d).*$", re.MULTILINE)
 
@@ -33,8 +33,8 @@ for header in EXPORTED_HEADERS:
 builder.set_source(
     "pykern._native",
     LEAN_CALLS + "".join(f'#include "{header}"\n' for header in EXPORTED_HEADERS),
-    sources=sorted(map(str, SOURCES.glob("*.c"))),
-    depends=sorted(map(str, SOURCES.glob("*.h"))),
+    sources=sorted(map(str, SOURCES.rglob("*.c"))),
+    depends=sorted(map(str, SOURCES.rglob("*.h"))),
     include_dirs=[str(SOURCES)],
     # Not -O3: that turns the tree's conditional moves into branches that cannot be predicted.
     extra_compile_args=["-std=gnu11", "-O2", "-flto", "-Wall", "-Wextra", "-fvisibility=hidden"],

@@ -10,7 +10,7 @@ from pykern.kernel.core import Kernel
 from pykern.kernel.interpreter import Interpreter
 from pykern.kernel.irq.devices import Device
 from pykern.kernel.machine import Config
-from pykern.kernel.sched.partition import partition
+from pykern.kernel.sched.textbook.partition import partition
 from pykern.kernel.sched.registry import classes_for
 from pykern.kernel.task import Task
 from pykern.runqueue.protocol import STOP_BITS, Stop

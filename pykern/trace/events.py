@@ -1,4 +1,4 @@
-"""The event record that recorded and emulated traces share. `csrc/eventlog.h` is its C twin."""
+"""The event record that recorded and emulated traces share. `csrc/trace/eventlog.h` is its C twin."""
 
 from enum import IntEnum
 from typing import Any

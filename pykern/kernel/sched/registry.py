@@ -10,11 +10,11 @@ from pykern.kernel.machine import SCHEDULERS, Config
 from pykern.kernel.sched.base import SchedClass
 from pykern.kernel.sched.bfs import BfsClass
 from pykern.kernel.sched.custom import CheckedClass, describe_failure
-from pykern.kernel.sched.deadline import DeadlineClass
+from pykern.kernel.sched.deadline.deadline import DeadlineClass
 from pykern.kernel.sched.fair import FairClass
 from pykern.kernel.sched.rt import RtClass
 from pykern.kernel.sched.stop import StopClass
-from pykern.kernel.sched.textbook import TEXTBOOK
+from pykern.kernel.sched.textbook.rules import TEXTBOOK
 from pykern.workload.program import Policy, SetScheduling, outline
 from pykern.workload.workload import Workload
 

@@ -2,7 +2,7 @@
 # Fuzz the scanner and the mender under AddressSanitizer and UBSan: run.sh [ROUNDS [SEED]]
 set -eu
 here=$(dirname "$0")
-csrc=$here/../../../csrc
+csrc=$here/../../../csrc/trace
 build=$(mktemp -d)
 trap 'rm -rf "$build"' EXIT
 ${CC:-cc} -std=gnu11 -g -O1 -Wall -Wextra -Werror -fsanitize=address,undefined -fno-sanitize-recover=all \

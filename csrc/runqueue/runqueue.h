@@ -1,7 +1,7 @@
 /* The run queues. pykern/runqueue/protocol.py documents these fields and steps, and
  * pykern/runqueue/pure/ does the same in Python, bit for bit. Python owns all the memory. */
 #pragma once
-#include "eventlog.h"
+#include "trace/eventlog.h"
 #include "rbtree.h"
 
 #define LEVELS 104

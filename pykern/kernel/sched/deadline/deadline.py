@@ -9,8 +9,8 @@ from pykern.base.errors import PykernError
 from pykern.base.units import FOREVER
 from pykern.kernel.locks.base import bandwidth_donors
 from pykern.kernel.sched.base import SchedClass
-from pykern.kernel.sched.reclaim import RECLAIMING
-from pykern.kernel.sched.server import Server, admit
+from pykern.kernel.sched.deadline.reclaim import RECLAIMING
+from pykern.kernel.sched.deadline.server import Server, admit
 from pykern.kernel.task import Task
 from pykern.runqueue.protocol import Band
 from pykern.trace.events import IDLE, Kind

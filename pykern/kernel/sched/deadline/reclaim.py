@@ -7,10 +7,10 @@ from fractions import Fraction
 from math import floor
 from typing import TYPE_CHECKING
 
-from pykern.kernel.sched.server import Server
+from pykern.kernel.sched.deadline.server import Server
 
 if TYPE_CHECKING:
-    from pykern.kernel.sched.deadline import DeadlineClass
+    from pykern.kernel.sched.deadline.deadline import DeadlineClass
 
 
 class NoReclaiming:

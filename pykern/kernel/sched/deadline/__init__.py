@@ -1,0 +1,1 @@
+"""SCHED_DEADLINE: bandwidth servers, run by earliest deadline."""

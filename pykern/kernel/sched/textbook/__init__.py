@@ -1,0 +1,1 @@
+"""The schedulers of the real-time literature, on an ideal machine."""
