@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from pykern.base.errors import PykernError
 from pykern.kernel.irq.hardirq import Interrupts
@@ -50,6 +50,7 @@ class Kernel:
         self.has_affinities = False
         self.strings: dict[str, int] = {}
         self.warnings: dict[str, None] = {}
+        self.on_end: list[Callable[[], None]] = []  # called as the run ends, to add to its result
         self._idle = [self.queues.idle_entity(cpu) for cpu in self.cpus]
         self._last_pid = max((spec.pid or FIRST_PID + n for n, spec in enumerate(workload.tasks)), default=0)
 

@@ -125,6 +125,8 @@ class Emulation:
         for cpu in kernel.cpus:
             kernel.queues.charge(cpu, 0)  # counts the running tasks' last work
         jobs = kernel.jobs.close()
+        for finish in kernel.on_end:
+            finish()
         events = kernel.queues.take_events()
         tasks = [TaskInfo(it.pid, it.name, it.first_name, it.cpus, _undone(it)) for it in kernel.tasks]
         tasks += [_unforked(pid, spec) for pid, spec in self.lifecycle.never_started() if spec.recorded_work]

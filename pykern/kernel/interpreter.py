@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cache, cached_property, partial
-from typing import Any
+from importlib import import_module
+from typing import Any, cast
 
 from pykern.base.errors import PykernError
 from pykern.base.units import FOREVER, format_time
@@ -29,6 +30,7 @@ from pykern.workload.workload import InterruptAction
 
 MAX_STEPS_IN_NO_TIME = 2_000_000
 USER, ABSOLUTE, SKIP = p.Section.USER, p.TimerMode.ABSOLUTE, p.TimerMode.SKIP
+StepMethod = Callable[[Task, Any], bool]
 
 
 class Interpreter:
@@ -46,9 +48,10 @@ class Interpreter:
         self.barrier = cache(lambda name: sync.Barrier(kernel, name, self._parties[name]))
         self.worker_pool = cache(partial(WorkerPool, kernel))
         self.lifecycle = Lifecycle(kernel, self.semaphore)
+        self._sources: dict[str, Mapping[type, StepMethod]] = {}
         self._shared_timers: dict[str, int] = {}
         self._instant = self._steps_this_instant = 0
-        self._methods: dict[type, Callable[[Task, Any], bool]] = {
+        self._methods: dict[type, StepMethod] = {
             Call: lambda task, step: bool(step.function(task)),
             p.Run: self._run,
             p.BusyWait: self._busy_wait,
@@ -62,7 +65,7 @@ class Interpreter:
             p.RwUnlock: lambda task, step: self._unlock(task, self.rwlock(step.name)),
             p.Take: self._take,
             p.Wait: self._wait,
-            p.Barrier: lambda task, step: self.barrier(step.name).arrive(task, IN_TASK) and self._stays(task),
+            p.Barrier: lambda task, step: self.barrier(step.name).arrive(task, IN_TASK) and self.stays(task),
             p.Yield: self._yield,
             p.Fork: self._fork,
             p.SetScheduling: self._set_scheduling,
@@ -79,12 +82,23 @@ class Interpreter:
         while self._steps_this_instant < MAX_STEPS_IN_NO_TIME:
             self._steps_this_instant += 1
             step = task.pushed.pop() if task.pushed else next(task.steps, None)
-            if not self._methods[type(step)](task, step):
+            try:
+                method = self._methods[type(step)]
+            except KeyError:
+                method = self.attach_source(cast(p.SourceStep, step).source)[type(step)]
+            if not method(task, step):
                 return
         when = format_time(kernel.now - kernel.config.start)
         raise PykernError(
             f"{kernel.workload.origin}: at {when}, task '{task.name}' loops without taking any time"
         )
+
+    def attach_source(self, module: str) -> Mapping[type, StepMethod]:
+        """Bring in a source of waiting, once."""
+        if module not in self._sources:
+            self._sources[module] = import_module(module).attach(self)
+            self._methods |= self._sources[module]
+        return self._sources[module]
 
     def perform(
         self, action: InterruptAction, cpu: int, context: int, due: int, draw: Callable[[p.Duration], int]
@@ -106,13 +120,13 @@ class Interpreter:
             work = BottomHalf([draw(run) for run in action.runs][::-1], finish, action.tasklet)
             self.kernel.softirqs.raise_softirq(cpu, action.vector, work, in_interrupt=context != IN_TASK)
 
-    def _stays(self, task: Task) -> bool:
+    def stays(self, task: Task) -> bool:
         """A system call returns through schedule() if it, or anything else, has asked for that."""
         return not self.kernel.rqs[task.entity.cpu].need_resched
 
     def _act(self, task: Task, step: InterruptAction) -> bool:
         self.perform(step, task.entity.cpu, IN_TASK, self.kernel.now, task.draw)
-        return self._stays(task)
+        return self.stays(task)
 
     def _run(self, task: Task, step: p.Run) -> bool:
         work = task.draw(step.duration)
@@ -183,14 +197,14 @@ class Interpreter:
                     task.pushed.append(step)
             return False
         task.sched_class.job_released(task)
-        return self._stays(task)
+        return self.stays(task)
 
     def _unlock(self, task: Task, lock: Mutex | sync.RwLock) -> bool:
         if task in lock.holders:
             lock.unlock(task)
         else:
             self.kernel.warn(f"task '{task.name}' unlocks '{lock.name}' without holding it; that was ignored")
-        return self._stays(task)
+        return self.stays(task)
 
     def _take(self, task: Task, step: p.Take) -> bool:
         if self.semaphore(step.semaphore).take(task):
@@ -215,7 +229,7 @@ class Interpreter:
 
     def _fork(self, task: Task, step: p.Fork) -> bool:
         self.lifecycle.fork(task, step.task)
-        return self._stays(task)
+        return self.stays(task)
 
     def _exit(self, task: Task, step: None) -> bool:
         self.lifecycle.exit(task)
@@ -232,7 +246,7 @@ class Interpreter:
     def _set_affinity(self, task: Task, step: p.SetAffinity) -> bool:
         if not self.kernel.config.partitioned:
             self.kernel.set_cpus_allowed(task, step.cpus)
-        return self._stays(task)
+        return self.stays(task)
 
     def _rename(self, task: Task, step: p.Rename) -> bool:
         task.name = step.name

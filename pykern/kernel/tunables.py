@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 
 from pykern.base.errors import PykernError, suggestion
 from pykern.base.units import MS, SECOND, US, parse_time
@@ -73,6 +73,11 @@ class Tunables:
         if tunables.sched_rt_runtime_us > tunables.sched_rt_period_us:
             raise PykernError("sysctl sched_rt_runtime_us must not be above sched_rt_period_us")
         return tunables
+
+    def as_dict(self) -> dict[str, int | list[str]]:
+        sysctls = asdict(self)
+        features = sorted(sysctls.pop("features"))
+        return sysctls | {"sched_features": features}
 
     def _changed(self, name: str, value: str) -> "Tunables":
         name = _OLD_NAMES.get(name, name)

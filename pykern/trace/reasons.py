@@ -20,6 +20,14 @@ class Reason(IntEnum):
     BUDGET_SPENT = 11
     OUTRANKED = 12
 
+    @classmethod
+    def of(cls, number: int) -> "Reason":
+        return cls(number)
+
+    @property
+    def throttles(self) -> bool:
+        return self in (Reason.THROTTLED, Reason.BUDGET_SPENT)
+
     def words(self, number: int) -> str:
         return _WORDS[self].format(tasks=counted(number, "task"))
 

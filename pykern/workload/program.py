@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from enum import Enum, StrEnum
 from random import Random
-from typing import Literal
+from typing import ClassVar, Literal
 
 from pykern.trace.events import Softirq
 
@@ -244,6 +244,17 @@ class QueueWork:
     steps: "tuple[Step, ...]"
 
 
+class SourceStep:
+    """A step that a source of waiting defines, such as a read from a disk.
+
+    `source` names its module, which is imported when a task first comes to such a step. The module's
+    `attach(interpreter)` gives the function for each of its steps.
+    """
+
+    __slots__ = ()
+    source: ClassVar[str]
+
+
 @dataclass(frozen=True, slots=True)
 class Loop:
     body: "Sequence[Step]"  # need not be a tuple: inference keeps long programs as columns
@@ -253,7 +264,7 @@ class Loop:
 Step = (
     Run | BusyWait | Sleep | SleepJiffies | SleepUntil | Timer | Lock | Unlock | RwLock | RwUnlock
     | Post | Take | Wait | Signal | Barrier | Yield | Fork | SetScheduling | SetAffinity | Rename
-    | RaiseSoftirq | QueueWork | Loop
+    | RaiseSoftirq | QueueWork | SourceStep | Loop
 )  # fmt: skip
 
 
