@@ -1,14 +1,8 @@
 """Semaphores, condition variables, barriers and reader-writer locks. A wait says False if it blocks."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
+from pykern.kernel.core import Kernel
 from pykern.kernel.locks.base import Lock, adjust_priority, most_urgent
 from pykern.kernel.task import Task
-
-if TYPE_CHECKING:
-    from pykern.kernel.core import Kernel
 
 
 class WaitQueue:
@@ -33,28 +27,32 @@ class WaitQueue:
             task = most_urgent(self.kernel, self.waiters)
             self.waiters.remove(task)
             self.kernel.try_to_wake_up(task, cpu, context, flags, late)
-            if isinstance(task.blocked_on, Loan):
-                task.blocked_on.repay(task, cpu)
+            if isinstance(task.blocked_on, PriorityDonation):
+                task.blocked_on.revoke(task, cpu)
 
 
-class Loan(Lock):
+class PriorityDonation(Lock):
     """A recording shows priority inheritance but not the mutex: this stands for it during one wait."""
 
     lends_priority = True
 
-    def lend(self, task: Task, borrower: Task) -> None:
-        link: Task | None = borrower
+    def donate(self, task: Task, owner: Task) -> None:
+        link: Task | None = owner
         while link and link is not task:
             link = link.blocked_on.holders[0] if link.blocked_on and link.blocked_on.holders else None
-        if link is None and not borrower.exited:  # else the replay has left the recorded order
-            self.take(borrower)
+        if link is None and not owner.exited:  # else the replay has left the recorded order
+            self.take(owner)
             self.wait(task)
 
-    def repay(self, task: Task, cpu: int) -> None:
-        (borrower,) = self.holders
+    def revoke(self, task: Task, cpu: int) -> None:
+        (owner,) = self.holders
         self.stop_waiting(task)
-        self.give_up(borrower)
-        adjust_priority(self.kernel, borrower, cpu)
+        self.give_up(owner)
+        adjust_priority(self.kernel, owner, cpu)
+
+
+class Loan(PriorityDonation):
+    lend = PriorityDonation.donate
 
 
 class Semaphore(WaitQueue):

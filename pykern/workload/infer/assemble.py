@@ -13,11 +13,11 @@ from pykern.workload.infer.channels import mark_channels
 from pykern.workload.infer.clocks import Clocks
 from pykern.workload.infer.columns import Events
 from pykern.workload.infer.hints import machine_hints
+from pykern.workload.infer.history import TaskHistory
 from pykern.workload.infer.interrupts import RecordedInterrupts
 from pykern.workload.infer.marks import Op
 from pykern.workload.infer.programs import Ending, build_program
 from pykern.workload.infer.runs import Timeline, WorkClock
-from pykern.workload.infer.story import Story
 from pykern.workload.infer.timers import mark_timed_waits
 from pykern.workload.infer.waits import NONE, WaitFinder
 from pykern.workload.program import Step
@@ -41,18 +41,19 @@ def infer(trace: Trace) -> Workload:
     )
     finder = WaitFinder(timeline, clocks, interrupts.any_handler, ran & ~remade)
     ids = _unique_ids(trace.tasks)
-    stories = {
-        n: Story(ids[n], timeline.runs[n], finder.find(n)) for n in np.flatnonzero(ran & ~remade).tolist()
+    histories = {
+        n: TaskHistory(ids[n], timeline.runs[n], finder.find(n))
+        for n in np.flatnonzero(ran & ~remade).tolist()
     }
 
-    for story in stories.values():
-        story.rounds = mark_timed_waits(story.marks, story.waits, story.runs, clocks)
-    changes = Changes(timeline, clocks, stories)
+    for history in histories.values():
+        history.rounds = mark_timed_waits(history.marks, history.waits, history.runs, clocks)
+    changes = Changes(timeline, clocks, histories)
     changes.mark_all()
-    put_back = mark_channels(stories, timeline)
-    programs = {n: build_program(story, timeline) for n, story in stories.items()}
+    put_back = mark_channels(histories, timeline)
+    programs = {n: build_program(history, timeline) for n, history in histories.items()}
 
-    specs = [_spec(trace, trace.tasks[n], story, programs[n][0]) for n, story in stories.items()]
+    specs = [_spec(trace, trace.tasks[n], history, programs[n][0]) for n, history in histories.items()]
     # These never start. They only tell the model what pids to give its own threads.
     specs += [
         TaskSpec(ids[n], it.name, (), delay=None, pid=it.pid) for n, it in enumerate(trace.tasks) if remade[n]
@@ -64,7 +65,7 @@ def infer(trace: Trace) -> Workload:
         interrupts=interrupts.sources(),
         hints=machine_hints(events, clocks),
         origin=trace.origin,
-        warnings=_guesses(trace, list(stories.values()), changes, put_back, endings[Ending.HOGS]),
+        warnings=_guesses(trace, list(histories.values()), changes, put_back, endings[Ending.HOGS]),
     )
 
 
@@ -84,8 +85,8 @@ def _unique_ids(tasks: list[TaskInfo]) -> list[str]:
     return list(ids)
 
 
-def _spec(trace: Trace, task: TaskInfo, story: Story, program: tuple[Step, ...]) -> TaskSpec:
-    runs, waits = story.runs, story.waits
+def _spec(trace: Trace, task: TaskInfo, history: TaskHistory, program: tuple[Step, ...]) -> TaskSpec:
+    runs, waits = history.runs, history.waits
     cpu = int(runs.cpu[0])
     named = PER_CPU_THREAD.fullmatch(task.name)
     number = trace.cpu_numbers[cpu] if trace.cpu_numbers else cpu
@@ -95,27 +96,27 @@ def _spec(trace: Trace, task: TaskInfo, story: Story, program: tuple[Step, ...])
     else:
         delay = int(runs.start[0])
     return TaskSpec(
-        id=story.id,
+        id=history.id,
         name=task.name,
         program=program,
-        scheduling=story.scheduling,
+        scheduling=history.scheduling,
         cpus=frozenset([cpu]) if bound else None,
-        delay=None if story.forked else delay,
+        delay=None if history.forked else delay,
         pid=task.pid,
         first_name=task.first_name,
         first_cpu=cpu,
         slack=waits.slack,
-        recorded_work=story.work,
+        recorded_work=history.work,
     )
 
 
 def _guesses(
-    trace: Trace, stories: list[Story], changes: Changes, put_back: int, hogs: int
+    trace: Trace, histories: list[TaskHistory], changes: Changes, put_back: int, hogs: int
 ) -> tuple[str, ...]:
-    tables = [story.marks.table for story in stories]
+    tables = [history.marks.table for history in histories]
     unexplained = sum(int(np.count_nonzero((it["op"] == Op.SLEEP) & it["device"])) for it in tables)
     by_spacing = sum(((it["op"] == Op.TIMER) & it["device"]).any() for it in tables)
-    uncovered = put_back + sum(story.rounds.uncovered for story in stories if story.rounds)
+    uncovered = put_back + sum(history.rounds.uncovered for history in histories if history.rounds)
     kinds = [
         (unexplained, "wait", "with no known cause: replayed as sleeps of the recorded length"),
         (by_spacing, "task", "woken at even intervals, with no timer in the trace: taken to be periodic"),

@@ -9,22 +9,24 @@ from dataclasses import dataclass
 import numpy as np
 
 from pykern.trace.events import State
-from pykern.workload.infer.columns import Flags, Ints, ints, median, nearest_multiple, share
+from pykern.workload.infer.columns import NEARLY_ALL, Flags, Ints, ints, median, nearest_multiple, share
 from pykern.workload.infer.cycles import round_sizes, subdivide
+from pykern.workload.infer.history import TaskHistory
 from pykern.workload.infer.marks import Op
 from pykern.workload.infer.runs import Timeline
-from pykern.workload.infer.story import Story
 from pykern.workload.infer.waits import NONE
 from pykern.workload.program import Post, Take
 
-FEWEST_WAKEUPS = 2
+FEWEST_WAKEUPS = 2  # one stretch of work between them gives a round's size
+SAME_PLACE = 8  # two points of a round are one if they lie within this part of it: an eighth
+SAME_END = 4  # the same for two signs of a round's end, each of which may be an eighth out
 _EARLY, _LATE = -1, 2**31 - 1  # in place of a run: a post comes before a wait at the same point
 
 
 @dataclass(eq=False)
 class Channel:
-    producer: Story
-    consumer: Story
+    producer: TaskHistory
+    consumer: TaskHistory
     which: Flags  # among the consumer's waits
     post_work: Ints
     post_run: Ints
@@ -39,22 +41,24 @@ class Channel:
         return self.consumer.waits.work[self.which]
 
 
-def mark_channels(stories: dict[int, Story], timeline: Timeline) -> int:
+def mark_channels(histories: dict[int, TaskHistory], timeline: Timeline) -> int:
     """Gives the number of waits that were put back."""
-    channels: dict[tuple[Story, Story], Channel] = {}
-    for consumer in stories.values():
+    channels: dict[tuple[TaskHistory, TaskHistory], Channel] = {}
+    for consumer in histories.values():
         for waker in np.unique(consumer.waits.waker[consumer.waits.waker != NONE]).tolist():
-            producer, which = stories[waker], consumer.waits.waker == waker
+            producer, which = histories[waker], consumer.waits.waker == waker
             rows = consumer.waits.wake_row[which]
             posts = timeline.work_at(producer.runs, rows), producer.runs.holding(rows)
             channels[producer, consumer] = Channel(producer, consumer, which, *posts)
-    outputs: dict[Story, list[Channel]] = {story: [] for story in stories.values()}
+    outputs: dict[TaskHistory, list[Channel]] = {history: [] for history in histories.values()}
     for (producer, consumer), channel in channels.items():
         channel.sync = (consumer, producer) in channels  # request and reply: pipes, sockets and binder
         outputs[producer].append(channel)
 
     rounds = {
-        story: ends for story in stories.values() if (ends := _round_ends(story, outputs[story])) is not None
+        history: ends
+        for history in histories.values()
+        if (ends := _round_ends(history, outputs[history])) is not None
     }
     plans = {channel: _one_for_one(channel, rounds) for channel in channels.values()}
     # Rounds are only to be trusted along a whole chain, from a timer or round a ring.
@@ -72,14 +76,14 @@ def mark_channels(stories: dict[int, Story], timeline: Timeline) -> int:
     return put_back
 
 
-def _round_ends(story: Story, outputs: list[Channel]) -> Ints | None:
+def _round_ends(history: TaskHistory, outputs: list[Channel]) -> Ints | None:
     """Where each of its rounds ends, up to the one under way as the trace stops; None if it has no rounds."""
-    if story.runs.state[-1] == State.DEAD:
+    if history.runs.state[-1] == State.DEAD:
         return None
-    if story.rounds:
-        ends, size = story.rounds.ends, story.rounds.size
-        return np.append(ends, ends[-1] + size) if story.rounds.to_the_end else None
-    waits = story.waits
+    if history.rounds:
+        ends, size = history.rounds.ends, history.rounds.size
+        return np.append(ends, ends[-1] + size) if history.rounds.to_the_end else None
+    waits = history.waits
     on_tasks = np.flatnonzero(waits.waker != NONE)
     if len(on_tasks) < FEWEST_WAKEUPS or len(np.unique(waits.waker[on_tasks[0] :])) > 1 or waits.lends.any():
         return None
@@ -93,9 +97,9 @@ def _round_ends(story: Story, outputs: list[Channel]) -> Ints | None:
     for channel in outputs:  # a post is a fixed way from its round's end, so it shows that end too
         if (lead := _lead(channel.post_work, sleeps, size)) is not None:
             implied = channel.post_work[channel.post_work > sleeps[0]] + lead
-            anchors = np.union1d(anchors, implied[_distance_to(anchors, implied) > size // 4])
-    rest = story.work - anchors[-1]
-    anchors = np.append(anchors, anchors[-1] + max(1, -(-(rest - size // 8) // size)) * size)
+            anchors = np.union1d(anchors, implied[_distance_to(anchors, implied) > size // SAME_END])
+    rest = history.work - anchors[-1]
+    anchors = np.append(anchors, anchors[-1] + max(1, -(-(rest - size // SAME_PLACE) // size)) * size)
     return np.append(
         anchors[0], subdivide(anchors, np.maximum(nearest_multiple(np.diff(anchors), size), 1))[0]
     )
@@ -120,7 +124,7 @@ class _Plan:
     first_take: int  # the consumer's round end that it answers
 
 
-def _one_for_one(channel: Channel, rounds: dict[Story, Ints]) -> _Plan | None:
+def _one_for_one(channel: Channel, rounds: dict[TaskHistory, Ints]) -> _Plan | None:
     """Does the producer's n-th round always wake the consumer's n-th, from the same place in the round?"""
     if channel.producer not in rounds or channel.consumer not in rounds or channel.consumer.rounds:
         return None
@@ -131,14 +135,14 @@ def _one_for_one(channel: Channel, rounds: dict[Story, Ints]) -> _Plan | None:
         return None
     posted = np.minimum(np.searchsorted(made, channel.post_work + lead - size // 2), len(made) - 1)
     taken = np.searchsorted(used, channel.take_work)
-    in_place = share(abs(made[posted] - lead - channel.post_work) <= size // 8) >= 0.9
+    in_place = share(abs(made[posted] - lead - channel.post_work) <= size // SAME_PLACE) >= NEARLY_ALL
     if not in_place or len(np.unique(posted - taken)) > 1:
         return None
     earlier = max(0, min(posted[0] - 1, taken[0]))  # no round need lie before the producer's first end
     return _Plan(lead, int(posted[0] - earlier), int(taken[0] - earlier))
 
 
-def _mark_every_round(channel: Channel, plan: _Plan, rounds: dict[Story, Ints]) -> int:
+def _mark_every_round(channel: Channel, plan: _Plan, rounds: dict[TaskHistory, Ints]) -> int:
     producer, consumer = channel.producer, channel.consumer
     posts = np.maximum(rounds[producer][plan.first_post :] - plan.lead, 0)
     takes = rounds[consumer][plan.first_take : -1]

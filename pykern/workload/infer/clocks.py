@@ -4,11 +4,15 @@ import numpy as np
 
 from pykern.base.units import SECOND
 from pykern.trace.events import IDLE, Kind, Softirq, TimerUse
-from pykern.workload.infer.columns import Events, Ints, ints, median, nearest_multiple, share
+from pykern.workload.infer.columns import NEARLY_ALL, Events, Ints, ints, median, nearest_multiple, share
 
 USUAL_HZ = (100, 128, 200, 250, 256, 300, 500, 1000, 1024, 2000)
 FEWEST_TICKS = 8
-READINGS_IN_A_BLOCK = 256
+FASTEST_HZ = 100_000  # keeps an unusual rate finite when stamps coincide
+TICK_JITTER = 12  # a tick is on the grid within this part of a period, so chance puts one gap in six there
+ON_THE_GRID = 0.8  # of the gaps: a CPU that leaves idle raises the timer softirq off the grid
+FEWEST_TICKS_DUE = 3  # in a stretch of idle, to tell a stopped tick from one that fell just outside
+READINGS_IN_A_BLOCK = 256  # of the monotonic clock: enough for a steady median, too few for drift to show
 
 
 class Clocks:
@@ -45,10 +49,13 @@ class Clocks:
         gaps = np.diff(events.time(self.ticks))[np.diff(events.get("cpu", self.ticks)) == 0]
         if len(gaps) < FEWEST_TICKS:
             return None
-        for hz in (*USUAL_HZ, round(SECOND / max(median(gaps), SECOND // 100_000)) or 1):
+        for hz in (*USUAL_HZ, round(SECOND / max(median(gaps), SECOND // FASTEST_HZ)) or 1):
             period = SECOND // hz
             multiples = nearest_multiple(gaps, period)
-            if share((multiples > 0) & (abs(gaps - multiples * period) < period // 12)) > 0.8:
+            if (
+                share((multiples > 0) & (abs(gaps - multiples * period) < period // TICK_JITTER))
+                > ON_THE_GRID
+            ):
                 return hz
         return None
 
@@ -63,8 +70,10 @@ class Clocks:
         due = (ends - starts) // period
         tick_places = events.place(self.ticks)
         came = np.searchsorted(tick_places, ends) - np.searchsorted(tick_places, starts)
-        long_enough = due >= 3
-        return bool(came[long_enough].sum() < 0.9 * due[long_enough].sum()) if long_enough.any() else None
+        long_enough = due >= FEWEST_TICKS_DUE
+        if not long_enough.any():
+            return None
+        return bool(came[long_enough].sum() < NEARLY_ALL * due[long_enough].sum())
 
     def highres(self) -> bool | None:
         """At high resolution the tick is itself an hrtimer."""

@@ -11,6 +11,8 @@ from pykern.trace.trace import Trace
 Ints = npt.NDArray[np.int64]
 Flags = npt.NDArray[np.bool_]
 
+NEARLY_ALL = 0.9  # a rule holds if it explains this share: start-up and lost events spoil the rest
+
 
 def ints(values: npt.ArrayLike) -> Ints:
     return np.asarray(values, np.int64)

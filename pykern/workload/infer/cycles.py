@@ -5,10 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from pykern.base.units import US
-from pykern.workload.infer.columns import Ints, median, nearest_multiple, share
+from pykern.workload.infer.columns import NEARLY_ALL, Ints, median, nearest_multiple, share
 
 SHORTEST_ROUND = 20 * US  # below this, stamps in microseconds cannot tell one round from two
 MOST_HIDDEN = 12  # rounds in the shortest stretch that is seen
+# Each of these is a divisor.
+ODD_STRETCHES = 10  # the shortest tenth may be broken rounds, from start-up or a gap
+ALIKE = 20  # stretches within a twentieth of each other hold the same number of rounds
+ROUND_JITTER = 16  # of a round: what system calls and interrupts add, so chance fits one stretch in eight
+DRIFT = 200  # of a stretch: the error in a round's size, summed over many rounds
 
 
 def round_sizes(stretches: Ints, most_hidden: int = 1) -> Iterator[int]:
@@ -16,17 +21,18 @@ def round_sizes(stretches: Ints, most_hidden: int = 1) -> Iterator[int]:
     stretches = stretches[stretches >= SHORTEST_ROUND]
     if not len(stretches):
         return
-    low = np.sort(stretches)[len(stretches) // 10]
-    shortest = median(stretches[abs(stretches - low) <= low // 20])
+    low = np.sort(stretches)[len(stretches) // ODD_STRETCHES]
+    shortest = median(stretches[abs(stretches - low) <= low // ALIKE])
     for hidden in range(1, most_hidden + 1):
         size = shortest // hidden
-        if size >= SHORTEST_ROUND and share(is_multiple(stretches, size)) >= 0.9:
+        if size >= SHORTEST_ROUND and share(is_multiple(stretches, size)) >= NEARLY_ALL:
             yield size
 
 
 def is_multiple(stretches: Ints, size: int) -> np.ndarray:
     rounds = nearest_multiple(stretches, size)
-    return np.asarray((rounds > 0) & (abs(stretches - rounds * size) <= size // 16 + stretches // 200))
+    tolerance = size // ROUND_JITTER + stretches // DRIFT
+    return np.asarray((rounds > 0) & (abs(stretches - rounds * size) <= tolerance))
 
 
 def subdivide(points: Ints, parts: Ints) -> tuple[Ints, Ints]:

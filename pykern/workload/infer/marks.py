@@ -8,13 +8,14 @@ from typing import overload
 
 import numpy as np
 
-from pykern.workload.infer.columns import Flags, Ints
-from pykern.workload.program import Run, Sleep, SleepJiffies, SleepUntil, Step, Timer, TimerMode
+from pykern.workload.infer.columns import Flags, Ints, Spans, ints
+from pykern.workload.program import Run, Section, Sleep, SleepJiffies, SleepUntil, Step, Timer, TimerMode
 
 
 class Op(IntEnum):
     """In the order that they happen at one point of a run. The last five may sleep."""
 
+    EDGE = -1  # no step: a stretch that cannot be preempted begins or ends
     ONCE = 0  # steps[value], which a task that goes round again does not repeat
     STEP = 1  # steps[value]: a post or a yield
     TAKE = 2  # steps[value]
@@ -34,6 +35,7 @@ class Marks:
     table: np.ndarray = field(default_factory=lambda: np.zeros(0, MARK))
     steps: list[Step] = field(default_factory=list)
     timer_mode: TimerMode = TimerMode.RELATIVE
+    sections: Spans | None = None  # of its work, in which it cannot be preempted
     _numbers: dict[Step, int] = field(default_factory=dict)
 
     def number(self, step: Step) -> int:
@@ -56,8 +58,26 @@ class Marks:
             )
             self.table = np.append(self.table, rows)
 
+    def add_sections(self, work: Ints, length: Ints) -> None:
+        if len(work):
+            self.sections = Spans.union(Spans(work, work + length))
+
     def in_order(self) -> np.ndarray:
         return self.table[np.lexsort((self.table["op"], self.table["run"], self.table["work"]))]
+
+
+def _burst(work: int) -> Run:
+    return Run(work) if work > 0 else Run(-work, Section.SPINLOCK)
+
+
+def _with_edges(rows: np.ndarray, sections: Spans, first_work: int, last_work: int) -> np.ndarray:
+    def within(points: Ints) -> Ints:
+        return points[np.searchsorted(points, first_work, "right") : np.searchsorted(points, last_work)]
+
+    work = np.sort(np.append(within(sections.start), within(sections.end)))
+    edges = np.zeros(len(work), MARK)
+    edges["op"], edges["work"] = Op.EDGE, work
+    return np.insert(rows, ints(np.searchsorted(rows["work"], work)), edges)
 
 
 class Script(Sequence[Step]):
@@ -67,11 +87,16 @@ class Script(Sequence[Step]):
 
     def __init__(self, marks: Marks, rows: np.ndarray, first_work: int, last_work: int) -> None:
         self._steps, self._timer_mode = marks.steps, marks.timer_mode
+        if marks.sections:
+            rows = _with_edges(rows, marks.sections, first_work, last_work)
         self._rows = rows
-        self._bursts = np.diff(rows["work"], prepend=first_work, append=last_work)
+        starts = np.append(first_work, rows["work"])
+        self._bursts = np.diff(starts, append=last_work)  # negative: one that cannot be preempted
+        if marks.sections:
+            self._bursts[marks.sections.covered(starts + 1) > marks.sections.covered(starts)] *= -1
 
     def __len__(self) -> int:
-        return len(self._rows) + int(np.count_nonzero(self._bursts))
+        return int(np.count_nonzero(self._rows["op"] != Op.EDGE) + np.count_nonzero(self._bursts))
 
     def __iter__(self) -> Iterator[Step]:
         for first in range(0, len(self._rows), self.BATCH):
@@ -80,10 +105,11 @@ class Script(Sequence[Step]):
                 self._bursts[batch].tolist(), self._rows[batch].tolist(), strict=False
             ):
                 if burst:
-                    yield Run(burst)
-                yield self._step(op, value, device)
+                    yield _burst(burst)
+                if op != Op.EDGE:
+                    yield self._step(op, value, device)
         if self._bursts[-1]:
-            yield Run(int(self._bursts[-1]))
+            yield _burst(int(self._bursts[-1]))
 
     @overload
     def __getitem__(self, index: int) -> Step: ...

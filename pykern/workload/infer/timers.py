@@ -14,11 +14,24 @@ from pykern.workload.infer.columns import Flags, Ints, median, nearest_multiple,
 from pykern.workload.infer.cycles import MOST_HIDDEN, SHORTEST_ROUND, round_sizes, subdivide
 from pykern.workload.infer.marks import Marks, Op
 from pykern.workload.infer.runs import Runs
-from pykern.workload.infer.waits import CLOCK_ERROR, INTERRUPT_JITTER, NONE, Waits, steadiness
+from pykern.workload.infer.waits import (
+    CLOCK_ERROR,
+    INTERRUPT_JITTER,
+    NONE,
+    RELATIVE_JITTER,
+    Waits,
+    steadiness,
+)
 from pykern.workload.program import TimerMode
 
 FEWEST_UNEXPLAINED = 6  # wake-ups, to trust their spacing alone
-SAME_SLEEP = 5 * US
+SAME_SLEEP = 5 * US  # between reading the clock and leaving the CPU, a path varies by this much
+WIDEST_JITTER = 10  # a tenth of a period: with more, wake-ups at random would fit a grid
+MOSTLY_ON_GRID = 0.5  # of the gaps, where no timer vouches for the grid
+ROUND_GAPS = 4  # if one gap in four is whole microseconds, they were added up, not read from the clock
+LATE_ROUNDS_FIT = 0.7  # of the sleeps: such a period is itself estimated, so ask for more than half
+PERIOD_ERROR = 0.01  # of an estimated period
+SPARE_ROUNDS = 2  # the round that began at the last wake-up, and the one under way at the end
 
 
 @dataclass(frozen=True)
@@ -86,7 +99,11 @@ def _grid_of_timers(waits: Waits, armed: Flags, due: Ints, runs: Runs) -> Grid |
     if grid := _grid_of_late_rounds(slots, runs, to_beat=same_length / len(lengths)):
         return grid
     whole = slots.gaps[(slots.gaps % US == 0) & (slots.gaps > 0)]
-    return _grid(slots, int(whole.min())) if len(whole) > max(same_length - 1, len(lengths) // 4) else None
+    return (
+        _grid(slots, int(whole.min()))
+        if len(whole) > max(same_length - 1, len(lengths) // ROUND_GAPS)
+        else None
+    )
 
 
 def _grid_of_wakeups(waits: Waits, unexplained: Flags, runs: Runs) -> Grid | None:
@@ -94,10 +111,10 @@ def _grid_of_wakeups(waits: Waits, unexplained: Flags, runs: Runs) -> Grid | Non
         return None
     slept, due = waits.slept[unexplained], waits.woken[unexplained]
     period = max(median(np.diff(due)), 1)
-    tolerance = min(max(INTERRUPT_JITTER, period // 100), period // 10)
+    tolerance = min(max(INTERRUPT_JITTER, period // RELATIVE_JITTER), period // WIDEST_JITTER)
     slots = Slots(unexplained, waits.work[unexplained], slept, due, np.diff(due), tolerance, device=True)
     on_grid, same_length = share(_whole_periods(slots, period) > 0), steadiness((due - slept)[1:])
-    if on_grid >= max(same_length, 0.5):
+    if on_grid >= max(same_length, MOSTLY_ON_GRID):
         return _grid(slots, period)
     return _grid_of_late_rounds(slots, runs, to_beat=same_length)
 
@@ -118,8 +135,9 @@ def _grid_of_late_rounds(slots: Slots, runs: Runs, to_beat: float) -> Grid | Non
         periods = np.where(several, slots.due[1:] - runs.time_of(slots.work[1:] - size), slots.gaps)
         period = median(periods)
         fits = abs(periods - period) <= 2 * CLOCK_ERROR + slots.tolerance
-        too_late_to_sleep = ~several | (slots.gaps >= nearest_multiple(stretches, size) * period * 0.99)
-        if period > size and share(fits & too_late_to_sleep) > max(to_beat, 0.7):
+        their_periods = nearest_multiple(stretches, size) * period
+        too_late_to_sleep = ~several | (slots.gaps >= their_periods * (1 - PERIOD_ERROR))
+        if period > size and share(fits & too_late_to_sleep) > max(to_beat, LATE_ROUNDS_FIT):
             return Grid(slots, period, size)
     return None
 
@@ -165,4 +183,4 @@ def _mark_grid(marks: Marks, grid: Grid, waits: Waits, runs: Runs) -> Rounds:
 def _keeps_falling_behind(grid: Grid, runs: Runs) -> bool:
     """Could all that follows its last sleep be more rounds, each too late to sleep?"""
     work, time = runs.work_by_end[-1] - grid.slots.work[-1], runs.end[-1] - grid.slots.due[-1]
-    return bool(work <= (time // grid.period + 2) * grid.round_work)
+    return bool(work <= (time // grid.period + SPARE_ROUNDS) * grid.round_work)

@@ -7,12 +7,26 @@ import numpy as np
 from pykern.base.units import SECOND, US
 from pykern.trace.events import IDLE, Context, Kind, State, TimerUse
 from pykern.workload.infer.clocks import Clocks
-from pykern.workload.infer.columns import Flags, Ints, Spans, last_at_or_before, lookup, median, share
+from pykern.workload.infer.columns import (
+    NEARLY_ALL,
+    Flags,
+    Ints,
+    Spans,
+    last_at_or_before,
+    lookup,
+    median,
+    share,
+)
 from pykern.workload.infer.runs import UNKNOWN, Runs, Timeline
 
 NONE = -1
 CLOCK_ERROR = 30 * US  # between a timer's expiry, brought over to the trace clock, and the stamps
 INTERRUPT_JITTER = 60 * US  # a little over the default timer slack
+RELATIVE_JITTER = 100  # a hundredth of a long interval: slack grows with the timeout
+JIFFY_ERROR = 2  # a timeout starts within one jiffy, and ends on the tick after its last
+JIFFY_SLACK = 128  # the timer wheel may round a timeout up by this part of it
+FEWEST_STEADY = 4  # wake-ups, to call them steady
+MOSTLY_STEADY = 0.6  # of them: a loaded machine makes the others late
 
 
 @dataclass(frozen=True)
@@ -67,7 +81,8 @@ class WaitFinder:
         timeout_row = self._last_in_run(self._timeouts[task], runs, run)
         jiffies = np.where(timeout_row == NONE, NONE, events.get("value", timeout_row))
         if self._clocks.hz:
-            jiffies[abs((woken - slept) * self._clocks.hz / SECOND - jiffies) > 2 + jiffies / 128] = NONE
+            error = abs((woken - slept) * self._clocks.hz / SECOND - jiffies)
+            jiffies[error > JIFFY_ERROR + jiffies / JIFFY_SLACK] = NONE
         boost_row = self._last_in_run(self._boosts[task], runs, run)
         slacks = events.get("other", timer_row[expiry != NONE])
         return Waits(
@@ -111,17 +126,16 @@ class WaitFinder:
 
 def steadiness(times: Ints) -> float:
     """The share of these times that are the typical one, give or take an interrupt's jitter."""
-    return (
-        share(abs(times - median(times)) <= max(INTERRUPT_JITTER, median(times) // 100))
-        if len(times)
-        else 0.0
-    )
+    if not len(times):
+        return 0.0
+    typical = median(times)
+    return share(abs(times - typical) <= max(INTERRUPT_JITTER, typical // RELATIVE_JITTER))
 
 
 def _clockwork(bystanders: Ints, slept: Ints, woken: Ints) -> bool:
     """With no flags in the trace, a timer shows as steady wake-ups from whoever happened to be running."""
     _, counts = np.unique(bystanders[bystanders != IDLE], return_counts=True)
-    one_waker = counts.max() > 0.9 * len(bystanders)
-    return (
-        len(woken) > 3 and not one_waker and max(steadiness(np.diff(woken)), steadiness(woken - slept)) > 0.6
-    )
+    one_waker = counts.max() > NEARLY_ALL * len(bystanders)
+    if len(woken) < FEWEST_STEADY or one_waker:
+        return False
+    return max(steadiness(np.diff(woken)), steadiness(woken - slept)) > MOSTLY_STEADY

@@ -104,7 +104,7 @@ def test_forks_renames_and_priorities_are_replayed():
     assert steps(workload, "plus5", p.SetScheduling) == [p.SetScheduling(p.Scheduling(nice=5))]
 
 
-def test_inherited_priority_is_a_loan_and_not_the_tasks_own():
+def test_inherited_priority_is_donated_and_not_the_tasks_own():
     workload = inferred("inversion-pi.cfs.1cpu.hz1000")
     assert {step.lend_to for step in steps(workload, "high", p.Take)} == {"low"}
     assert [step.scheduling.priority for step in steps(workload, "low", p.SetScheduling)] == [10]

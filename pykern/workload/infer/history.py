@@ -10,7 +10,7 @@ from pykern.workload.program import Scheduling
 
 
 @dataclass(eq=False)
-class Story:
+class TaskHistory:
     id: str
     runs: Runs
     waits: Waits
