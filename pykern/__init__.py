@@ -5,27 +5,27 @@ from typing import TYPE_CHECKING
 
 # Each name is imported on first use, so that the command line starts without numpy.
 _HOMES = {
-    "Benchmark": "benching",
-    "Comparison": "results",
+    "Benchmark": "api._bench",
+    "Comparison": "api._results",
     "DeadlockError": "base.errors",
-    "Explanation": "explaining",
+    "Explanation": "api._why",
     "Machine": "kernel.machine",
     "PykernError": "base.errors",
-    "Result": "results",
+    "Result": "api._results",
     "SchedClass": "kernel.sched.base",
-    "Sweep": "sweeping.api",
+    "Sweep": "api._sweep",
     "Task": "kernel.task",
     "Trace": "trace.trace",
     "Workload": "workload.workload",
-    "bench": "benching",
-    "compare": "comparing",
-    "convert": "converting",
+    "bench": "api._bench",
+    "compare": "api._compare",
+    "convert": "api._convert",
     "generate": "workload.tasksets.generate",
-    "load": "inputs",
-    "replay": "api",
-    "stats": "api",
-    "sweep": "sweeping.api",
-    "why": "explaining",
+    "load": "api._inputs",
+    "replay": "api._replay",
+    "stats": "api._stats",
+    "sweep": "api._sweep",
+    "why": "api._why",
 }
 
 __all__ = [
@@ -53,18 +53,19 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from pykern.api import replay, stats
+    from pykern.api._bench import Benchmark, bench
+    from pykern.api._compare import compare
+    from pykern.api._convert import convert
+    from pykern.api._inputs import load
+    from pykern.api._replay import replay
+    from pykern.api._results import Comparison, Result
+    from pykern.api._stats import stats
+    from pykern.api._sweep import Sweep, sweep
+    from pykern.api._why import Explanation, why
     from pykern.base.errors import DeadlockError, PykernError
-    from pykern.benching import Benchmark, bench
-    from pykern.comparing import compare
-    from pykern.converting import convert
-    from pykern.explaining import Explanation, why
-    from pykern.inputs import load
     from pykern.kernel.machine import Machine
     from pykern.kernel.sched.base import SchedClass
     from pykern.kernel.task import Task
-    from pykern.results import Comparison, Result
-    from pykern.sweeping.api import Sweep, sweep
     from pykern.trace.trace import Trace
     from pykern.workload.tasksets.generate import generate
     from pykern.workload.workload import Workload

@@ -1,16 +1,23 @@
 """One recording or emulation, with its figures."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 from pykern.analysis.arrays import Ints
 from pykern.analysis.figures import named_figure
 from pykern.analysis.selection import select_tasks
-from pykern.analysis.tasks import TaskFigures, pool
-from pykern.base.units import MS
+from pykern.analysis.tasks import TaskFigures, pool, task_figures
+from pykern.base.units import MS, Progress
 from pykern.kernel.machine import SCHEDULERS, Config
+from pykern.trace.events import Kind
 from pykern.trace.trace import Trace
+from pykern.workload.flow import lasting
+from pykern.workload.workload import Workload
+
+Stages = Callable[[str, float], None]
+"""Told now and then what is being done, and what share of that is done."""
 
 _NOTABLE_WAIT = 10 * MS
 
@@ -63,3 +70,25 @@ class Run:
     def figure(self, name: str, tasks: str | int = "*") -> float | None:
         """A named figure, such as 'p99' or 'miss_rate', of the matching tasks. None if they have none."""
         return named_figure(name).measure(self.task(tasks), self.trace)
+
+
+def stage(progress: Stages | None, name: str) -> Progress | None:
+    return partial(progress, name) if progress else None
+
+
+def recorded(trace: Trace) -> Run:
+    warnings = list(trace.warnings)
+    if not (trace.events["kind"] == int(Kind.WAKEUP)).any() and not any("latency" in it for it in warnings):
+        warnings.append("the trace has no wake-up events, so latency cannot be known")
+    return Run("recording", trace.origin, trace, None, task_figures(trace), warnings)
+
+
+def emulated(
+    workload: Workload, config: Config, progress: Stages | None = None, explain: bool = False
+) -> Run:
+    from pykern.kernel import emulate
+
+    name, workload = config.sched_name, lasting(workload, config.duration)
+    trace: Trace = emulate(workload, config, explain=explain, progress=stage(progress, f"Emulating {name}"))
+    warnings = list(dict.fromkeys([*workload.warnings, *trace.warnings]))
+    return Run(name, workload.origin, trace, config, task_figures(trace), warnings)

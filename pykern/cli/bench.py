@@ -4,8 +4,9 @@ from typing import Any
 
 import click
 
-from pykern.benching import bench
+from pykern.api._bench import bench
 from pykern.cli import options
+from pykern.cli.inputs import input_options
 from pykern.cli.outputs import Outputs
 from pykern.cli.progress import progress_bar
 
@@ -13,11 +14,11 @@ from pykern.cli.progress import progress_bar
 @click.command("bench")
 @click.argument("source", metavar="[INPUT]", required=False)
 @options.machine_options()
-@options.set_option
+@input_options()
 @options.json_option
 @options.html_option
 def command(
-    source: str | None, machine: dict[str, Any], settings: tuple[str, ...], as_json: bool, html: str | None
+    source: str | None, machine: dict[str, Any], given: dict[str, Any], as_json: bool, html: str | None
 ) -> int:
     """Measure what scheduler operations cost on this computer.
 
@@ -26,5 +27,5 @@ def command(
     """
     outputs = Outputs([source] if source else [], as_json, html)
     with progress_bar() as progress:
-        result = bench(source, set=settings, progress=progress, **machine)
+        result = bench(source, progress=progress, **given, **machine)
     return outputs.deliver(result, [], None)

@@ -4,18 +4,19 @@ from typing import Any
 
 import click
 
+from pykern.api._compare import compare
 from pykern.base.errors import PykernError
 from pykern.cli import options
+from pykern.cli.inputs import input_options
 from pykern.cli.outputs import Outputs
 from pykern.cli.progress import progress_bar
-from pykern.comparing import compare
 
 
 @click.command("compare")
 @options.input_argument
 @click.argument("after", required=False)
 @options.machine_options(lists=["sched"])
-@options.set_option
+@input_options()
 @click.option("--repeat", default=1, metavar="N", help="Run each N times, to show the spread.")
 @options.top_option
 @options.json_option
@@ -25,7 +26,7 @@ def command(
     source: str,
     after: str | None,
     machine: dict[str, Any],
-    settings: tuple[str, ...],
+    given: dict[str, Any],
     repeat: int,
     top: int | None,
     as_json: bool,
@@ -40,6 +41,6 @@ def command(
         raise PykernError("only one of the two recordings can come from standard input")
     outputs = Outputs([source, after or source], as_json, html, None, requirements)
     with progress_bar() as progress:
-        comparison = compare(source, after, set=settings, repeat=repeat, progress=progress, **machine)
+        comparison = compare(source, after, repeat=repeat, progress=progress, **given, **machine)
     gated = [run for runs in comparison.repeats.values() for run in runs] or [comparison["after"]]
     return outputs.deliver(comparison, gated, top)

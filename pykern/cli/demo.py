@@ -2,10 +2,10 @@
 
 import click
 
+from pykern.api._compare import compare
 from pykern.cli import options
 from pykern.cli.outputs import Outputs
 from pykern.cli.progress import progress_bar
-from pykern.comparing import compare
 
 _SAMPLE = "sample:desktop.cfs.1cpu.hz1000"
 

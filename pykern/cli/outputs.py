@@ -11,15 +11,15 @@ import click
 
 from pykern.analysis.requirements import Requirement
 from pykern.analysis.run import Run
+from pykern.api._inputs import locate
+from pykern.api._results import Comparison, Result
 from pykern.base.errors import PykernError
 from pykern.base.output import check_output
 from pykern.cli.progress import progress_bar
-from pykern.inputs import locate
 from pykern.report.text import printable
-from pykern.results import Comparison, Result
 
 if TYPE_CHECKING:
-    from pykern.benching import Benchmark
+    from pykern.api._bench import Benchmark
 
 UNMET = 1
 

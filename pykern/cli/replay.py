@@ -4,8 +4,9 @@ from typing import Any
 
 import click
 
-from pykern.api import replay
+from pykern.api._replay import replay
 from pykern.cli import options
+from pykern.cli.inputs import input_options
 from pykern.cli.outputs import Outputs
 from pykern.cli.progress import progress_bar
 
@@ -13,7 +14,7 @@ from pykern.cli.progress import progress_bar
 @click.command("replay")
 @options.input_argument
 @options.machine_options()
-@options.set_option
+@input_options()
 @options.top_option
 @options.json_option
 @options.html_option
@@ -22,7 +23,7 @@ from pykern.cli.progress import progress_bar
 def command(
     source: str,
     machine: dict[str, Any],
-    settings: tuple[str, ...],
+    given: dict[str, Any],
     top: int | None,
     as_json: bool,
     html: str | None,
@@ -35,5 +36,5 @@ def command(
     """
     outputs = Outputs([source], as_json, html, ftrace, requirements)
     with progress_bar() as progress:
-        result = replay(source, set=settings, progress=progress, **machine)
+        result = replay(source, progress=progress, **given, **machine)
     return outputs.deliver(result, [result], top)

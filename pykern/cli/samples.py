@@ -4,9 +4,9 @@ import shutil
 
 import click
 
+from pykern.api._inputs import SAMPLE_PREFIX, sample_descriptions, sample_files
 from pykern.cli import options
 from pykern.cli.outputs import print_json
-from pykern.inputs import SAMPLE_PREFIX, sample_descriptions, sample_files
 
 
 @click.command("samples")

@@ -1,15 +1,19 @@
 """pykern stats"""
 
+from typing import Any
+
 import click
 
-from pykern.api import stats
+from pykern.api._stats import stats
 from pykern.cli import options
+from pykern.cli.inputs import input_options
 from pykern.cli.outputs import Outputs
 from pykern.cli.progress import progress_bar
 
 
 @click.command("stats")
 @click.argument("source", metavar="TRACE")
+@input_options(changes=False)
 @options.top_option
 @options.json_option
 @options.html_option
@@ -17,6 +21,7 @@ from pykern.cli.progress import progress_bar
 @options.require_option
 def command(
     source: str,
+    given: dict[str, Any],
     top: int | None,
     as_json: bool,
     html: str | None,
@@ -29,5 +34,5 @@ def command(
     """
     outputs = Outputs([source], as_json, html, ftrace, requirements)
     with progress_bar() as progress:
-        result = stats(source, progress=progress)
+        result = stats(source, progress=progress, **given)
     return outputs.deliver(result, [result], top)

@@ -4,14 +4,15 @@ from typing import Any
 
 import click
 
+from pykern.api._inputs import Input
+from pykern.api._sweep import sweep
 from pykern.base.errors import PykernError
 from pykern.base.words import counted
 from pykern.cli import options
 from pykern.cli.generate import task_set_options
+from pykern.cli.inputs import input_options
 from pykern.cli.outputs import check_outputs, print_json
 from pykern.cli.progress import progress_bar
-from pykern.inputs import Input
-from pykern.sweeping.api import sweep
 from pykern.workload.tasksets.generate import generate
 
 SOME_FAILED = 1
@@ -20,7 +21,7 @@ SOME_FAILED = 1
 @click.command("sweep")
 @click.argument("sources", nargs=-1, metavar="[INPUT]...")
 @options.machine_options(lists=True)
-@options.set_option
+@input_options()
 @click.option("--by", metavar="FIGURE", help="Rank by this: p99 by default, miss_rate for task sets.")
 @click.option("--task", default="*", metavar="GLOB", help="Take that figure of these tasks, not of all.")
 @task_set_options(required=False)
@@ -33,7 +34,7 @@ SOME_FAILED = 1
 def command(
     sources: tuple[str, ...],
     machine: dict[str, Any],
-    settings: tuple[str, ...],
+    given: dict[str, Any],
     by: str | None,
     task: str,
     jobs: int,
@@ -53,7 +54,7 @@ def command(
     inputs = _inputs(sources, **random_sets)
     with progress_bar() as progress:
         result = sweep(
-            inputs, by=by, task=task, set=settings, jobs=jobs, cluster=cluster, progress=progress, **machine
+            inputs, by=by, task=task, jobs=jobs, cluster=cluster, progress=progress, **given, **machine
         )
     try:
         if csv:

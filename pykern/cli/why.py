@@ -4,10 +4,11 @@ from typing import Any
 
 import click
 
+from pykern.api._why import why
 from pykern.cli import options
+from pykern.cli.inputs import input_options
 from pykern.cli.outputs import print_json
 from pykern.cli.progress import progress_bar
-from pykern.explaining import why
 
 
 @click.command("why")
@@ -17,17 +18,17 @@ from pykern.explaining import why
     "--top", type=click.IntRange(1), default=3, metavar="N", help="Take N waits apart; 3 by default."
 )
 @options.machine_options()
-@options.set_option
+@input_options()
 @options.json_option
 def command(
-    source: str, task: str, top: int, machine: dict[str, Any], settings: tuple[str, ...], as_json: bool
+    source: str, task: str, top: int, machine: dict[str, Any], given: dict[str, Any], as_json: bool
 ) -> None:
     """Take a task's worst waits apart: where the time went, and who had the CPU.
 
     A recording is explained as it is, unless a machine option or --set asks for an emulation.
     """
     with progress_bar() as progress:
-        explanation = why(source, task, top=top, set=settings, progress=progress, **machine)
+        explanation = why(source, task, top=top, progress=progress, **given, **machine)
     if as_json:
         print_json(explanation.to_dict())
     else:

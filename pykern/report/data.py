@@ -65,8 +65,6 @@ def _spread_data(contrast: Contrast, run: Run) -> Data:
 def machine_data(config: Config | None) -> Data | None:
     if config is None:
         return None
-    sysctl = asdict(config.tunables)
-    sysctl["sched_features"] = sorted(sysctl.pop("features"))
     return {
         "sched": config.sched_name,
         "cpus": config.cpus,
@@ -75,7 +73,7 @@ def machine_data(config: Config | None) -> Data | None:
         "nohz": config.nohz,
         "highres": config.highres,
         "preempt": config.preempt,
-        "sysctl": sysctl,
+        "sysctl": config.tunables.as_dict(),
         "costs_ns": asdict(config.costs),
         "idle_latency_ns": config.idle_latency,
         "start_ns": config.start,

@@ -166,8 +166,8 @@ def _facts(contrast: Contrast) -> list[tuple[str, str]]:
             costs = ", ".join(f"{name} {format_time(ns)}" for name, ns in machine["costs_ns"].items())
             facts.append((f"Costs, {run.label}", costs))
     if machine := machine_data(contrast.rivals[0].config):
-        features = " ".join(machine["sysctl"].pop("sched_features"))
+        features = " ".join(machine["sysctl"].pop("sched_features", []))
         facts.append(("Tunables", ", ".join(f"{name}={value}" for name, value in machine["sysctl"].items())))
-        facts.append(("Features", features))
+        facts += [("Features", features)] * bool(features)
     facts += [("Warning", warning) for warning in contrast.warnings] or [("Warnings", "None.")]
     return [(name, printable(words)) for name, words in facts]

@@ -1,6 +1,6 @@
+from pykern import Comparison
 from pykern.analysis.nearness import nearness
 from pykern.base.units import US
-from pykern.results import Comparison
 from tests.analysis.helpers import Script, rivals, with_latencies
 
 

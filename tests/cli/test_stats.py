@@ -1,6 +1,6 @@
 import lzma
 
-from pykern.inputs import locate
+from pykern.api._inputs import locate
 
 RECORDING = "sample:desktop.cfs.1cpu.hz1000"
 TWO_SWITCHES = """\

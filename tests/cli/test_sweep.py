@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from tests.sweeping.helpers import scheduler
+from tests.batch.helpers import scheduler
 
 
 def test_a_grid_as_json_and_csv(pykern, player, tmp_path):

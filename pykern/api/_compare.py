@@ -1,4 +1,4 @@
-"""Comparing schedulers on one input, or two recordings."""
+"""pykern.compare"""
 
 import os
 from collections.abc import Sequence
@@ -6,13 +6,14 @@ from dataclasses import replace
 from typing import Any
 
 from pykern.analysis.nearness import Nearness, nearness
-from pykern.analysis.run import Run
-from pykern.api import Settings, checked_machine, emulated, stats
+from pykern.analysis.run import Run, Stages, emulated
+from pykern.api._inputs import Input, as_workload, load
+from pykern.api._options import InputOptions, Settings, checked_machine
+from pykern.api._results import Comparison, Result
+from pykern.api._stats import stats
 from pykern.base.errors import PykernError
 from pykern.base.units import SECOND
-from pykern.inputs import Input, Stages, as_workload, load
 from pykern.kernel.machine import Config, Machine
-from pykern.results import Comparison, Result
 from pykern.trace.trace import Trace
 from pykern.workload.workload import Workload
 
@@ -37,19 +38,20 @@ def compare(
     """
     if not 1 <= repeat <= MAX_REPEAT:
         raise PykernError(f"repeat must be from 1 to {MAX_REPEAT}, not {repeat}")
+    given = InputOptions.take(set, options)
     if after is not None:
-        if sched or machine or set or options or repeat > 1:
+        if sched or machine or given.changes_tasks or options or repeat > 1:
             raise PykernError("two recordings are compared as they are: leave out the options that emulate")
         return _two_recordings(source, after, progress)
     machines = [checked_machine(machine, options | {"sched": it}) for it in _schedulers(sched)]
-    loaded = load(source, progress=progress)
+    loaded = given.load(source, progress)
     unchanged = as_workload(loaded)
-    workload = as_workload(unchanged, set)
+    workload = given.workload(unchanged)
     rivals: list[Result] = []
     repeats: dict[str, list[Run]] = {}
     for config in [it.resolve(workload) for it in machines]:
         name = _unused(config.sched_name, ["recording", *repeats])
-        rivals.append(replace(emulated(workload, config, progress), name=name))
+        rivals.append(Result.of(emulated(workload, config, progress), name=name))
         repeats[name] = [
             rivals[-1],
             *(_again(workload, config, n, repeat, progress) for n in range(1, repeat)),

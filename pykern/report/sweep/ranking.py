@@ -6,7 +6,8 @@ from statistics import fmean
 from typing import Any, NamedTuple
 
 from pykern.analysis.figures import Figure, named_figure
-from pykern.sweeping.grid import spelled
+
+SHOWN_FIGURES = ("mean", "p99", "max", "miss_rate", "cpu_share", "switches")
 
 
 @dataclass(frozen=True)
@@ -100,3 +101,10 @@ def with_ranks(points: list[Point], figure: Figure) -> list[Point]:
         for rank, value in enumerate(sorted(own, reverse=figure.higher_is_better), 1):
             ranks.setdefault((name, value), rank)
     return [replace(point, rank=ranks.get((point.input, point.value))) for point in points]
+
+
+def spelled(value: Any) -> str:
+    """An option's value as the command line takes it."""
+    if isinstance(value, bool):
+        return "on" if value else "off"
+    return value.__name__ if isinstance(value, type) else str(value)

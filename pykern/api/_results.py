@@ -4,13 +4,13 @@ rich and plotly are imported only by the methods that need them.
 """
 
 from abc import ABC, abstractmethod
+from dataclasses import fields
 from typing import TYPE_CHECKING, Any, cast
 
 from pykern.analysis.contrast import Contrast
 from pykern.analysis.requirements import Requirement
-from pykern.analysis.run import Run
+from pykern.analysis.run import Run, Stages, stage
 from pykern.base.output import StrPath, write_whole
-from pykern.inputs import Stages, stage
 from pykern.report import data, verdict
 
 if TYPE_CHECKING:
@@ -37,6 +37,10 @@ class Shown(ABC):
 
 class Result(Run, Shown):
     """One recording or emulation, analysed."""
+
+    @classmethod
+    def of(cls, run: Run, **changes: Any) -> "Result":
+        return cls(**{it.name: getattr(run, it.name) for it in fields(Run)} | changes)
 
     @property
     def verdict(self) -> str:

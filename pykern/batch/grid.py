@@ -74,10 +74,3 @@ def check_grid(base: Machine, points: list[Options]) -> None:
     for value, first_error in errors.items():
         if value not in good:
             raise first_error
-
-
-def spelled(value: Any) -> str:
-    """An option's value as the command line takes it."""
-    if isinstance(value, bool):
-        return "on" if value else "off"
-    return value.__name__ if isinstance(value, type) else str(value)

@@ -6,9 +6,8 @@ from pykern.analysis.figures import Unit
 from pykern.base.output import StrPath
 from pykern.base.units import MS
 from pykern.report.page import Cell, Section, Table, label, write_page
-from pykern.sweeping import words
-from pykern.sweeping.grid import spelled
-from pykern.sweeping.ranking import Point, Ranking, short_name
+from pykern.report.sweep import words
+from pykern.report.sweep.ranking import Point, Ranking, short_name, spelled
 
 _BARS = 40
 _SCALES = {Unit.TIME: (1 / MS, " (ms)"), Unit.SHARE: (100, " (%)"), Unit.COUNT: (1, "")}

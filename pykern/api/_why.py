@@ -1,14 +1,15 @@
-"""Why a task waited."""
+"""pykern.why"""
 
 from typing import TYPE_CHECKING, Any
 
+from pykern.analysis.run import Stages, emulated, recorded
 from pykern.analysis.why import Diagnosis, worst_waits
-from pykern.api import Settings, checked_machine, emulated, stats
+from pykern.api._inputs import Input
+from pykern.api._options import InputOptions, Settings, checked_machine
+from pykern.api._results import Result, Shown
 from pykern.base.errors import PykernError
-from pykern.inputs import Input, Stages, as_workload, load
 from pykern.kernel.machine import Machine
 from pykern.report.diagnosis import diagnosis_data, diagnosis_verdict
-from pykern.results import Shown
 from pykern.trace.trace import Trace
 
 if TYPE_CHECKING:
@@ -51,11 +52,12 @@ def why(
     """
     if top < 1:
         raise PykernError(f"top must be 1 or more, not {top}")
+    given = InputOptions.take(set, options)
     emulation = checked_machine(machine, options)
-    loaded = load(source, progress=progress)
-    if isinstance(loaded, Trace) and not (machine or options or set):
-        result = stats(loaded)
+    loaded = given.load(source, progress)
+    if isinstance(loaded, Trace) and not (machine or options or given.changes_tasks):
+        result = recorded(loaded)
     else:
-        workload = as_workload(loaded, set)
+        workload = given.workload(loaded)
         result = emulated(workload, emulation.resolve(workload), progress, explain=True)
-    return Explanation(result, str(task), *worst_waits(result, task, top))
+    return Explanation(Result.of(result), str(task), *worst_waits(result, task, top))

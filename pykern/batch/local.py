@@ -7,23 +7,20 @@ import multiprocessing
 import signal
 import sys
 from collections import deque
-from collections.abc import Generator
 from contextlib import suppress
 from multiprocessing.connection import Connection, wait
+from typing import Any
 
-from pykern.sweeping.plan import Outcome, Plan
-
-Outcomes = Generator[tuple[int, Outcome], None, None]
-"""Points by number, as they finish. Closing it stops the work."""
+from pykern.batch.plan import Outcome, Outcomes, Plan, T
 
 
-def run_here(plan: Plan) -> Outcomes:
-    for index in range(plan.size):
-        yield index, plan.run(index)
+def run_here(plan: Plan[T]) -> Outcomes[T]:
+    for index, trial in enumerate(plan.trials):
+        yield index, plan.run(trial)
 
 
-def run_in_processes(plan: Plan, jobs: int) -> Outcomes:
-    """A point whose process dies is tried once more: it may have been killed for another's memory."""
+def run_in_processes(plan: Plan[T], jobs: int) -> Outcomes[T]:
+    """A trial whose process dies is tried once more: it may have been killed for another's memory."""
     waiting, tried_again = deque(range(plan.size)), set[int]()
     workers: dict[Connection, _Worker] = {}
     try:
@@ -53,7 +50,7 @@ def run_in_processes(plan: Plan, jobs: int) -> Outcomes:
 
 
 class _Worker:
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: Plan[Any]) -> None:
         # A fork shares the workload without a copy, and needs no `if __name__` guard in the user's script.
         context = multiprocessing.get_context("fork") if sys.platform == "linux" else multiprocessing
         self.pipe: Connection
@@ -73,10 +70,10 @@ class _Worker:
         with suppress(OSError):  # `receive` will find it dead
             self.pipe.send(index)
 
-    def receive(self) -> Outcome | None:
+    def receive(self) -> Outcome[Any] | None:
         """None if the process died."""
         try:
-            outcome: Outcome = self.pipe.recv()
+            outcome: Outcome[Any] = self.pipe.recv()
         except (EOFError, OSError):
             return None
         return outcome
@@ -87,8 +84,8 @@ class _Worker:
         self.pipe.close()
 
 
-def _serve(plan: Plan, pipe: Connection, parents_end: Connection) -> None:
+def _serve(plan: Plan[Any], pipe: Connection, parents_end: Connection) -> None:
     parents_end.close()  # or the parent's death would go unnoticed
     with suppress(EOFError, OSError):
         while True:
-            pipe.send(plan.run(pipe.recv()))
+            pipe.send(plan.run(plan.trials[pipe.recv()]))

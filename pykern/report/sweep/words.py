@@ -5,10 +5,8 @@ from itertools import islice
 
 from pykern.analysis.figures import FIGURES, named_figure
 from pykern.base.words import counted
+from pykern.report.sweep.ranking import SHOWN_FIGURES, Mean, Point, Ranking, short_name, spelled
 from pykern.report.text import file_name, listed
-from pykern.sweeping.grid import spelled
-from pykern.sweeping.plan import SHOWN_FIGURES
-from pykern.sweeping.ranking import Mean, Point, Ranking, short_name
 
 _NAMED = 3
 _ERRORS_SHOWN = 10

@@ -5,9 +5,8 @@ from collections.abc import Iterator
 from rich.console import Group
 
 from pykern.report.screen import WIDTH, Columns, labelled, plain, stacked, warning_lines
-from pykern.sweeping import words
-from pykern.sweeping.grid import spelled
-from pykern.sweeping.ranking import Ranking, short_name
+from pykern.report.sweep import words
+from pykern.report.sweep.ranking import Ranking, short_name, spelled
 
 _POINTS_SHOWN = 40
 _WARNINGS_SHOWN = 10

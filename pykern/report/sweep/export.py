@@ -5,8 +5,7 @@ from collections.abc import Iterator
 from typing import Any, TextIO
 
 from pykern.analysis.summary import Summary
-from pykern.sweeping.grid import spelled
-from pykern.sweeping.ranking import Point, Ranking
+from pykern.report.sweep.ranking import Point, Ranking, spelled
 
 _MACHINE = ("sched", "cpus", "topology", "hz", "nohz", "highres", "preempt", "seed")
 _FIGURES = (

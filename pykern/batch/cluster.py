@@ -13,8 +13,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from pykern.base.errors import PykernError, missing_extra
-from pykern.sweeping.local import Outcomes
-from pykern.sweeping.plan import Outcome, Plan
+from pykern.batch.plan import Outcome, Outcomes, Plan, T
 
 CONNECT_SECONDS = 5
 NO_WORKER_SECONDS = 120  # a cluster that scales on demand needs a while
@@ -51,7 +50,7 @@ def _quiet() -> Iterator[None]:
         logger.setLevel(level)
 
 
-def run_on_cluster(plan: Plan, client: Any) -> Outcomes:
+def run_on_cluster(plan: Plan[T], client: Any) -> Outcomes[T]:
     # As a task and not by scatter: the scheduler then keeps it, and it outlives any worker.
     shared = client.submit(_Shipment, plan, _scheduler_files(plan), pure=False)
     futures = client.map(_run, range(plan.size), shipment=shared, pure=False)
@@ -81,35 +80,37 @@ def _has_workers(client: Any) -> bool:
         return False
 
 
-def _outcome(future: Any) -> Outcome:
+def _outcome(future: Any) -> Outcome[Any]:
     try:
-        outcome: Outcome = future.result(timeout=NO_WORKER_SECONDS)
+        outcome: Outcome[Any] = future.result(timeout=NO_WORKER_SECONDS)
     except Exception as error:
         reason = str(error).partition("\n")[0].replace(str(future.key), "the point")
         return Outcome(error=f"on the cluster: {type(error).__name__}: {reason}")
     return outcome
 
 
-def _scheduler_files(plan: Plan) -> dict[str, bytes]:
+def _scheduler_files(plan: Plan[Any]) -> dict[str, bytes]:
     """The files behind 'FILE.py:Class', which the workers do not have."""
-    paths = {it.sched.rpartition(":")[0] for it in plan.machines if isinstance(it.sched, str)}
+    machines = [trial.machine for trial in plan.trials]
+    paths = {it.sched.rpartition(":")[0] for it in machines if isinstance(it.sched, str)}
     return {path: Path(path).read_bytes() for path in paths if path}
 
 
 class _Shipment:
     """All that a worker needs. It is sent once; each point is then only a number."""
 
-    def __init__(self, plan: Plan, files: Mapping[str, bytes]) -> None:
+    def __init__(self, plan: Plan[Any], files: Mapping[str, bytes]) -> None:
         self.plan, self.files = plan, files
 
 
-def _run(index: int, shipment: _Shipment) -> Outcome:
-    machine = shipment.plan.machine(index)
+def _run(index: int, shipment: _Shipment) -> Outcome[Any]:
+    trial = shipment.plan.trials[index]
+    machine = trial.machine
     path, _, name = machine.sched.rpartition(":") if isinstance(machine.sched, str) else ("", "", "")
     if not path:
-        return shipment.plan.run(index)
+        return shipment.plan.run(trial)
     with TemporaryDirectory() as folder:
         copy = Path(folder, Path(path).name)
         copy.write_bytes(shipment.files[path])
-        outcome = shipment.plan.run(index, replace(machine, sched=f"{copy}:{name}"))
+        outcome = shipment.plan.run(replace(trial, machine=replace(machine, sched=f"{copy}:{name}")))
     return replace(outcome, error=outcome.error and outcome.error.replace(str(copy), path))

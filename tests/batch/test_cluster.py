@@ -6,9 +6,9 @@ import sys
 import pytest
 
 import pykern
-from pykern.sweeping import cluster as cluster_module
-from pykern.sweeping.plan import Plan
-from tests.sweeping.helpers import TWO_TASKS, csv_of, die_once, scheduler
+from pykern.batch import cluster as cluster_module
+from pykern.batch.plan import Plan
+from tests.batch.helpers import TWO_TASKS, csv_of, die_once, scheduler
 
 distributed = pytest.importorskip("distributed")
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 100}

@@ -2,25 +2,27 @@
 
 import os
 from collections.abc import Iterable, Sequence
-from contextlib import ExitStack, closing, suppress
+from contextlib import closing, suppress
 from dataclasses import replace
 from fnmatch import fnmatchcase
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from pykern.analysis.figures import named_figure
+from pykern.analysis.run import Run, Stages
 from pykern.analysis.selection import select_tasks
-from pykern.api import Settings
+from pykern.api._inputs import Input
+from pykern.api._options import InputOptions, Settings
+from pykern.api._results import Shown
 from pykern.base.errors import PykernError
 from pykern.base.output import StrPath, write_whole
-from pykern.inputs import Input, Stages, as_workload, load
+from pykern.batch.grid import Options, axes_of, check_grid, grid, machine_at
+from pykern.batch.plan import Outcome, Outcomes, Plan, Trial
+from pykern.batch.workers import workers
 from pykern.kernel.machine import Machine
-from pykern.results import Shown
-from pykern.sweeping import export, words
-from pykern.sweeping.cluster import connected, run_on_cluster
-from pykern.sweeping.grid import Options, axes_of, check_grid, grid, machine_at
-from pykern.sweeping.local import Outcomes, run_here, run_in_processes
-from pykern.sweeping.plan import Outcome, Plan
-from pykern.sweeping.ranking import Point, Ranking, with_ranks
+from pykern.report.data import run_data
+from pykern.report.sweep import export, words
+from pykern.report.sweep.ranking import SHOWN_FIGURES, Point, Ranking, with_ranks
 from pykern.trace.trace import TaskInfo, Trace
 from pykern.workload.names import unique_ids
 from pykern.workload.overrides import FIRST_PID
@@ -30,7 +32,8 @@ from pykern.workload.workload import Workload
 if TYPE_CHECKING:
     from rich.console import RenderableType
 
-MOST_JOBS = 256
+_Measured = tuple[dict[str, float | None], dict[str, Any]]
+"""What comes back from a point: some figures of the chosen tasks, and its JSON. Never a trace."""
 _KERNEL_THREADS = ("ksoftirqd/0", "kworker/0:0", "migration/0")
 
 
@@ -51,12 +54,12 @@ class Sweep(Ranking, Shown):
             export.write_csv(self, file)
 
     def write_html(self, path: StrPath) -> None:
-        from pykern.sweeping.page import write_sweep_page
+        from pykern.report.sweep.page import write_sweep_page
 
         write_sweep_page(self, path)
 
     def _screen(self, top: int | None) -> "RenderableType":
-        from pykern.sweeping.screen import sweep_screen
+        from pykern.report.sweep.screen import sweep_screen
 
         return sweep_screen(self, top)
 
@@ -83,44 +86,36 @@ def sweep(
     A point that fails keeps its error. Ctrl-C returns the points done so far, with `interrupted` set.
     """
     sources = [source] if isinstance(source, str | os.PathLike | Trace | Workload) else list(source)
-    _check_request(len(sources), by, jobs, cluster)
+    if not sources:
+        raise PykernError("a sweep needs an input")
+    if by is not None:
+        named_figure(by)
+    given = InputOptions.take(set, options)
     base, axes = machine or Machine(), axes_of(options)
     points = grid(axes, len(sources))
     check_grid(base, points)
-    with ExitStack() as stack:
-        client = None if cluster is None else stack.enter_context(connected(cluster))
-        workloads = _workloads(sources, [set] if isinstance(set, str) else list(set), str(task), progress)
-        plan = Plan(
-            workloads, [machine_at(base, it) for it in points], by or _usual_figure(workloads), str(task)
-        )
-        if client:
-            outcomes = _collect(plan, run_on_cluster(plan, client), progress)
-        else:
-            outcomes = _collect(plan, run_in_processes(plan, jobs) if jobs > 1 else run_here(plan), progress)
+    with workers(jobs, cluster) as pool:
+        workloads = _workloads(sources, given, str(task), progress)
+        by = by or _usual_figure(workloads)
+        machines = [machine_at(base, it) for it in points]
+        trials = [Trial(it, workload=number) for number in range(len(workloads)) for it in machines]
+        plan = Plan(workloads, trials, partial(_measure, by, str(task)))
+        outcomes = _collect(plan.size, pool.run(plan), progress)
     if len(outcomes) == plan.size and all(outcome.error for outcome in outcomes.values()):
         raise PykernError(f"every point failed; the first: {outcomes[0].error}")
     varied = [name for name, values in axes.items() if len(values) > 1]
     inputs = [workload.origin for workload in workloads]
-    return Sweep(_points(plan, points, outcomes), plan.by, plan.task, varied, plan.size, inputs)
+    return Sweep(_points(workloads, by, points, outcomes), by, str(task), varied, plan.size, inputs)
 
 
-def _check_request(inputs: int, by: str | None, jobs: int, cluster: str | None) -> None:
-    if not inputs:
-        raise PykernError("a sweep needs an input")
-    if by is not None:
-        named_figure(by)
-    if not 1 <= jobs <= MOST_JOBS:
-        raise PykernError(f"jobs must be from 1 to {MOST_JOBS}, not {jobs}")
-    if cluster is not None and not cluster.strip():
-        raise PykernError("cluster needs the address of a Dask scheduler, such as tcp://127.0.0.1:8786")
-    if cluster and jobs > 1:
-        raise PykernError("give jobs or a cluster, not both: a cluster has its own workers")
+def _measure(by: str, task: str, run: Run) -> _Measured:
+    return {name: run.figure(name, task) for name in (by, *SHOWN_FIGURES)}, run_data(run)
 
 
 def _workloads(
-    sources: Sequence[Input], settings: list[str], task: str, progress: Stages | None
+    sources: Sequence[Input], given: InputOptions, task: str, progress: Stages | None
 ) -> list[Workload]:
-    workloads = [as_workload(load(source, progress=progress), settings) for source in sources]
+    workloads = [given.workload(given.load(source, progress)) for source in sources]
     for workload in workloads:
         _check_task(workload, task)
     names = unique_ids([workload.origin or "workload" for workload in workloads], [])
@@ -141,33 +136,37 @@ def _usual_figure(workloads: Sequence[Workload]) -> str:
     return "failure_rate" if any(task.firm for it in workloads for task in it.tasks) else "miss_rate"
 
 
-def _collect(plan: Plan, running: Outcomes, progress: Stages | None) -> dict[int, Outcome]:
-    outcomes: dict[int, Outcome] = {}
+def _collect(
+    size: int, running: Outcomes[_Measured], progress: Stages | None
+) -> dict[int, Outcome[_Measured]]:
+    outcomes = {}
     with suppress(KeyboardInterrupt), closing(running):
         for index, outcome in running:
             outcomes[index] = outcome
             if progress:
-                progress("Sweeping", len(outcomes) / plan.size)
+                progress("Sweeping", len(outcomes) / size)
     if not outcomes:
         raise KeyboardInterrupt  # there is nothing to keep
     return outcomes
 
 
-def _points(plan: Plan, machines: list[Options], outcomes: dict[int, Outcome]) -> list[Point]:
-    loads = [share and round(share, 3) for share in map(utilisation_of, plan.workloads)]
+def _points(
+    workloads: list[Workload], by: str, machines: list[Options], outcomes: dict[int, Outcome[_Measured]]
+) -> list[Point]:
+    loads = [share and round(share, 3) for share in map(utilisation_of, workloads)]
     points = []
     for index, outcome in sorted(outcomes.items()):
         source, machine = divmod(index, len(machines))
-        figures = outcome.figures or {}
+        figures, result = outcome.value or ({}, None)
         points.append(
             Point(
-                input=plan.workloads[source].origin,
+                input=workloads[source].origin,
                 utilisation=loads[source],
                 options=machines[machine],
-                value=figures.get(plan.by),
+                value=figures.get(by),
                 error=outcome.error,
                 figures=figures,
-                result=outcome.result,
+                result=result,
             )
         )
-    return with_ranks(points, named_figure(plan.by))
+    return with_ranks(points, named_figure(by))

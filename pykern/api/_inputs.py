@@ -2,27 +2,20 @@
 
 import os
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
+from pykern.analysis.run import Stages, stage
 from pykern.base.errors import PykernError, suggestion
 from pykern.base.output import StrPath
-from pykern.base.units import Progress
 from pykern.trace.trace import Trace
 from pykern.workload.workload import Workload
 
 Input = StrPath | Trace | Workload
-Stages = Callable[[str, float], None]
-"""Told now and then what is being done, and what share of that is done."""
 
 SAMPLE_PREFIX = "sample:"
-_SAMPLES = Path(__file__).with_name("samples")
-
-
-def stage(progress: Stages | None, name: str) -> Progress | None:
-    return partial(progress, name) if progress else None
+_SAMPLES = Path(__file__).parents[1] / "samples"
 
 
 def sample_files() -> dict[str, Path]:

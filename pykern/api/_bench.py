@@ -3,10 +3,12 @@
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from pykern.api import Settings, checked_machine
+from pykern.analysis.run import Stages, stage
+from pykern.api._inputs import Input
+from pykern.api._options import InputOptions, Settings, checked_machine
+from pykern.api._results import Shown
 from pykern.base.errors import PykernError
 from pykern.base.output import StrPath
-from pykern.inputs import Input, Stages, as_workload, load, stage
 from pykern.kernel.machine import Machine
 from pykern.overhead.emulated import RATES, EmulatedOverhead, emulated_overhead
 from pykern.overhead.figures import Overheads
@@ -14,7 +16,6 @@ from pykern.overhead.operations import time_operations
 from pykern.overhead.structures import TREE_SIZES, time_border, time_tree
 from pykern.report.bench import bench_data, bench_plots, bench_tables, bench_verdict
 from pykern.report.page import write_page
-from pykern.results import Shown
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
@@ -53,12 +54,13 @@ def bench(
     **options: Any,
 ) -> Benchmark:
     """Time the run queues, and emulate `source` at several HZ. By default that is a phone with 4 CPUs."""
+    given = InputOptions.take(set, options)
     machine = checked_machine(machine, options)
     if machine.hz is not None or machine.nohz is not None:
         raise PykernError("bench tries each usual HZ, ticking and tickless, so it takes no --hz or --nohz")
     if source is None and machine.cpus is None and machine.topology is None:
         machine = replace(machine, cpus=4)
-    workload = as_workload(load(source or DEFAULT_WORKLOAD, progress=progress), set)
+    workload = given.workload(given.load(source or DEFAULT_WORKLOAD, progress))
     configs = [replace(machine, hz=hz, nohz=nohz).resolve(workload) for hz in RATES for nohz in (False, True)]
 
     emulated: list[EmulatedOverhead] = []

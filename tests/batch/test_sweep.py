@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import pykern
-from tests.sweeping.helpers import TWO_TASKS, csv_of, die_once, scheduler
+from tests.batch.helpers import TWO_TASKS, csv_of, die_once, scheduler
 from tests.workload.helpers import read
 
 

@@ -1,0 +1,1 @@
+"""Many emulations at once: here, in processes or on a cluster."""

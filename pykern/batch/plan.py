@@ -1,0 +1,56 @@
+"""Emulations to run, in a form that any process can take a share of."""
+
+from collections.abc import Callable, Generator, Sequence
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+from pykern.analysis.run import Run, emulated
+from pykern.base.errors import PykernError
+from pykern.kernel.machine import Machine
+from pykern.workload.overrides import apply_overrides
+from pykern.workload.workload import Workload
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One of a plan's workloads, changed by --set texts, on one machine."""
+
+    machine: Machine
+    settings: tuple[str, ...] = ()
+    workload: int = 0
+
+
+@dataclass(frozen=True)
+class Outcome(Generic[T]):
+    value: T | None = None
+    error: str | None = None
+
+
+Outcomes = Generator[tuple[int, Outcome[T]], None, None]
+"""Trials by number, as they finish. Closing it stops the work."""
+
+
+@dataclass(frozen=True, repr=False)
+class Plan(Generic[T]):
+    workloads: Sequence[Workload]
+    trials: Sequence[Trial]
+    measure: Callable[[Run], T]  # runs where the trial ran; a cluster pickles it, and what it returns
+
+    @property
+    def size(self) -> int:
+        return len(self.trials)
+
+    def run(self, trial: Trial) -> Outcome[T]:
+        workload = self.workloads[trial.workload]
+        try:
+            if trial.settings:
+                workload = apply_overrides(workload, list(trial.settings))
+            return Outcome(self.measure(emulated(workload, trial.machine.resolve(workload))))
+        except PykernError as error:
+            return Outcome(error=str(error))
+        except MemoryError:
+            return Outcome(error="out of memory")
+        except Exception as error:  # not even a bug may cost the other trials
+            return Outcome(error=f"{type(error).__name__}: {error}")

@@ -1,0 +1,1 @@
+"""A sweep as a screen, a page, CSV and JSON."""

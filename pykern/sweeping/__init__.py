@@ -1,1 +1,0 @@
-"""Sweeps: a grid of machines, run here, in local processes or on a Dask cluster, and ranked."""
