@@ -1,0 +1,1 @@
+"""Disks, files, memory, kernel locks and apps, as a workload describes them."""
