@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import pykern
+from pykern.api._inputs import sample_files
 from pykern.base.errors import PykernError
-from pykern.inputs import sample_files
 from pykern.workload import limits
 from pykern.workload.program import Fork, Loop, Policy, Rename, Reservation, Run, Scheduling, Step
 from pykern.workload.workload import Arrival, Interrupt, LockProtocol, MachineHints, TaskSpec, Workload
