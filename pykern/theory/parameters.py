@@ -1,4 +1,5 @@
 """--param NAME=VALUE: the numbers that servers and controllers work with."""
+# ruff: noqa: RUF009  (_parameter gives a dataclass field)
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields

@@ -145,7 +145,7 @@ def _check_company(pieces: Pieces, cpus: int) -> None:
         raise PykernError(f"feedback {pieces.feedback} does not go with {other}")
     if pieces.reclaim != "none" and pieces.reservation not in ("hard", "soft"):
         raise PykernError(
-            f"reclaim {pieces.reclaim} does not go with reservation {pieces.reservation}: it needs hard or soft"
+            f"reclaim {pieces.reclaim} needs reservation hard or soft, not {pieces.reservation}"
         )
     if pieces.reclaim != "none" and cpus > 1:
         raise PykernError(f"reclaiming by {pieces.reclaim} is defined for one CPU only, not for {cpus}")
