@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from pykern import Comparison, Result
 from pykern.analysis.tasks import task_figures
 from pykern.base.units import US
 from pykern.kernel.machine import Machine
-from pykern.results import Comparison, Result
 from pykern.trace.events import EVENT, IDLE, Context, Kind, State
 from pykern.trace.trace import JOB, TaskInfo, Trace
 from pykern.workload.workload import Workload
