@@ -62,8 +62,10 @@ static void seat(struct mender *m, int cpu, int32_t task, int64_t now)
 
     if (c->task >= 0)
         m->tasks[c->task].cpu = NONE;
-    *c = (struct mended_cpu){c->number, c->late, .known = true, .task = task, .seen = now,
-                             .idled = c->idled};
+    c->known = true;
+    c->evicted = false;
+    c->task = task;
+    c->seen = now;
     if (task >= 0) {
         struct mended_task *t = &m->tasks[task];
         t->cpu = cpu;
@@ -122,6 +124,7 @@ static void leave(struct mender *m, struct event e)
         struct event wakeup = m->log.events[t->waking];
         if (e.time - wakeup.time < SKEW_NS && wakeup.cpu != m->cpus[e.cpu].number && index != NONE) {
             m->log.events[t->waking].kind = STRUCK_OUT;
+            wakeup.value += e.time - wakeup.time;
             wakeup.time = e.time;
             log_append(&m->log, wakeup);
             t->waking = t->woken = m->log.count - 1;
@@ -219,8 +222,10 @@ static void on_wakeup(struct mender *m, struct event e)
     if (t->waking != NONE && (!waking || t->guessed)) {
         struct event *first = &m->log.events[t->waking], *last = &m->log.events[t->woken];
         first->kind = STRUCK_OUT;
-        if (!waking)
+        if (!waking) {
             last->other = first->other, last->cpu = first->cpu, last->context = first->context;
+            last->value = last->time - first->time + first->value;
+        }
     }
     t->waking = waking ? t->woken : NONE;
     t->guessed = false;
@@ -259,6 +264,21 @@ static void on_fork(struct mender *m, struct event e)
     }
 }
 
+/* An event about CPU arg. Hotplug goes in many steps, of which only the first is kept. */
+static void on_cpu_change(struct mender *m, struct event e)
+{
+    struct mended_cpu *c = &m->cpus[e.arg];
+
+    if (e.kind == EVENT_CPU_ONLINE) {
+        if (c->offline == !e.value && (c->offline || c->known || c->plugged))
+            return;
+        c->offline = !e.value;
+        c->plugged = true;
+    }
+    if ((e.arg = c->number) >= 0)
+        emit(m, e);
+}
+
 static void on_event(struct mender *m, struct event e)
 {
     switch (e.kind) {
@@ -275,6 +295,9 @@ static void on_event(struct mender *m, struct event e)
             identify(m, e.task, &e);
         }
         return;
+    case EVENT_BLOCKED_REASON:
+        e.other = SCAN_IDLE;
+        /* fall through */
     case EVENT_RUNTIME:
         if ((e.task = identify(m, e.task, &e)) >= 0)
             emit(m, e);
@@ -292,6 +315,8 @@ static void on_event(struct mender *m, struct event e)
         sight(m, e.cpu, e.task, e.time);
         if (e.kind == EVENT_FORK)
             return on_fork(m, e);
+        if (e.kind == EVENT_CPU_FREQUENCY || e.kind == EVENT_CPU_ONLINE)
+            return on_cpu_change(m, e);
         if (e.kind == EVENT_EXIT)
             e.other = SCAN_IDLE;
         if (e.kind != EVENT_EXIT || e.task >= 0)

@@ -5,6 +5,7 @@
 #define SCAN_MAX_CPUS 1024
 #define SCAN_MAX_NAME 255
 #define SCAN_MAX_TASKS 1000000
+#define SCAN_MAX_LISTED 4096
 
 /* A scanned event differs from a mended one: its tasks and strings are indexes of labels, its
  * CPUs have the file's numbers, a numeric state is still in `value`, and it may be a WAKING. */
@@ -16,11 +17,18 @@ struct label {
     char *text;
     int32_t pid, length, root;
     int32_t hint; /* of a root: the name in the left column, to use for want of any other */
-    int32_t task; /* of a root, while mending: the task that has the pid now */
+    int32_t tgid; /* of a root: its process, or 0 */
+    int32_t task; /* of a root, while mending: the task that has the pid now;
+                     of a listed string: its place in the listing */
 };
 
 struct tally {
     int64_t count, first_line;
+};
+
+/* The labels of one sort, in the order they came. */
+struct listing {
+    int32_t count, labels[SCAN_MAX_LISTED];
 };
 
 /* A zeroed scanner is ready. */
@@ -31,6 +39,8 @@ struct scanner {
     int32_t *buckets, label_count, bucket_count;
     int64_t lines, event_lines, comments, losses, lost_events;
     struct tally foreign, damaged, unitless; /* lines: no event; no known payload; no seconds */
+    struct listing event_names, disks;
+    uint64_t forms_seen;
     int64_t first_seen[SCAN_MAX_CPUS];       /* the time of a CPU's first line, or 0 */
     bool losing[SCAN_MAX_CPUS];              /* its events were lost since its last line */
 };
@@ -51,6 +61,7 @@ struct mended_cpu {
     int16_t number; /* in: its number in the Trace, or -1 if it was not traced */
     bool late;      /* in and out: its buffer starts after the trace does */
     bool known, evicted;
+    bool offline, plugged; /* plugged: it has had a hotplug event */
     int32_t task;
     int64_t seen, idled; /* when task was last known to be there; when the CPU last went idle */
 };

@@ -56,9 +56,24 @@ int32_t intern(struct scanner *s, int32_t pid, struct span text)
         s->error = SCAN_NO_MEMORY;
     if (s->error)
         return SCAN_UNKNOWN;
-    s->labels[s->label_count] = (struct label){memcpy(copy, text.at, length), pid, length, root, -1, -1};
+    s->labels[s->label_count] = (struct label){memcpy(copy, text.at, length), pid, length, root, .hint = -1, .task = -1};
     *find(s, pid, copy, length) = s->label_count + 1;
     return s->label_count++;
+}
+
+int32_t enlist(struct scanner *s, struct listing *listing, int32_t sort, struct span text)
+{
+    if (listing->count == SCAN_MAX_LISTED)
+        return -1;
+    int32_t label = intern(s, sort, text);
+
+    if (label < 0)
+        return -1;
+    if (s->labels[label].task < 0) {
+        s->labels[label].task = listing->count;
+        listing->labels[listing->count++] = label;
+    }
+    return s->labels[label].task;
 }
 
 void scan_free(struct scanner *s)

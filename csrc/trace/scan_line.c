@@ -93,9 +93,9 @@ static bool take_cpu_and_flags(struct span *left, struct columns *c)
 /* ftrace's "name-12" or "name-12 ( 10)"; perf's "name 12", "name 10/12" or "name -1". */
 static bool take_task(struct span *left, struct columns *c)
 {
-    int64_t group;
-
+    c->tgid = -1;
     if (take_char(left, ')')) {
+        take_digits(left, &c->tgid);
         while (left->end > left->at && *--left->end != '(')
             ;
         take_blanks(left);
@@ -106,7 +106,7 @@ static bool take_task(struct span *left, struct columns *c)
         if (c->pid == 1 && (take_char(left, ' ') || take_char(left, '/')))
             c->pid = -1;
     } else if (take_char(left, '/')) {
-        take_digits(left, &group);
+        take_digits(left, &c->tgid);
     } else if (left->end > left->at && !take_char(left, ' ')) {
         return false;
     }
@@ -143,13 +143,14 @@ bool split_columns(struct span line, struct columns *c)
 }
 
 /* Decimal or 0x; like the kernel's u64, it wraps. Returns where it ends, or NULL. */
-static const char *read_number(const char *at, const char *end, int64_t *number)
+static const char *read_number(const char *at, const char *end, bool hex, int64_t *number)
 {
     bool negative = at < end && *at == '-';
-    bool hex = end - at > 2 && at[0] == '0' && at[1] == 'x';
-    const char *first = at += negative + 2 * hex;
+    bool prefixed = end - at > 2 && at[0] == '0' && at[1] == 'x';
+    const char *first = at += negative + 2 * prefixed;
     uint64_t sum = 0;
 
+    hex |= prefixed;
     for (; !hex && at < end && is_digit(*at); at++)
         sum = sum * 10 + (*at - '0');
     for (; hex && at < end && isxdigit((uint8_t)*at); at++)
@@ -160,7 +161,7 @@ static const char *read_number(const char *at, const char *end, int64_t *number)
 
 /* Whether text starts with the pattern. In it, a blank is a run of blanks and $ is the end;
  * %n, %N and %_ are the shortest text that lets the rest match; %s, %f and %w are words;
- * any other %letter is a number. */
+ * %e is all the rest; %h and %H are hexadecimal; any other %letter is a number. */
 bool match(const char *pattern, struct span text, struct fields *f)
 {
     const char *at = text.at, *end = text.end;
@@ -188,12 +189,16 @@ bool match(const char *pattern, struct span text, struct fields *f)
             caught->end = at;
             return at == end ? pattern[1] == '$' : at - caught->at < SCAN_MAX_NAME;
         }
+        if (letter == 'e') {
+            caught->end = end;
+            return true;
+        }
         if (letter == 's' || letter == 'f' || letter == 'w') {
             while (at < end && *at != ' ' && *at != ')')
                 at++;
             if ((caught->end = at) == caught->at)
                 return false;
-        } else if (!(at = read_number(at, end, &f->number[letter]))) {
+        } else if (!(at = read_number(at, end, (letter | 32) == 'h', &f->number[letter]))) {
             return false;
         }
     }

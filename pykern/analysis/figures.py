@@ -2,29 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from enum import Enum
 
 from pykern.analysis.jobs import Jobs
 from pykern.analysis.summary import Summary, summarise
 from pykern.analysis.tasks import TaskFigures
 from pykern.base.errors import PykernError, suggestion
-from pykern.base.units import format_time
+from pykern.trace.extras import Unit as Unit
 from pykern.trace.trace import Trace
-
-
-class Unit(Enum):
-    TIME = "ns"
-    COUNT = "count"
-    SHARE = "share"
-
-    def format(self, value: float | None) -> str:
-        if value is None:
-            return "-"
-        if self is Unit.TIME:
-            return format_time(value)
-        if self is Unit.COUNT:
-            return f"{value:,.0f}"
-        return "<0.1%" if 0 < value < 0.0005 else f"{value:.1%}"
 
 
 @dataclass(frozen=True)

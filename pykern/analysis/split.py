@@ -85,7 +85,7 @@ class Splitter:
         stint, said = cpu.stint_at(times), np.maximum(np.searchsorted(given, times, "right") - 1, 0)
         runner = cpu.stint_task[stint]
         if self._config:
-            throttled = np.isin(reasons[said], (Reason.THROTTLED, Reason.BUDGET_SPENT))
+            throttled = np.array([Reason.of(reason).throttles for reason in reasons.tolist()])[said]
             held_up = cpu.sections.hold(times) & (reasons[said] == Reason.NONE)
         else:
             throttled, held_up = self._by_priority(task, span, cpu, stint)
@@ -105,7 +105,7 @@ class Splitter:
         for other in np.unique(runner[ran]).tolist():
             split.ran[other] += int(lengths[ran & (runner == other)].sum())
         for index in np.unique(said).tolist():
-            if words := Reason(reasons[index]).words(int(numbers[index])):
+            if words := Reason.of(int(reasons[index])).words(int(numbers[index])):
                 split.reasons[words] += int(np.diff(cuts)[said == index].sum())
 
     def _waking_costs(self, task: int, span: int, cpu: Cpu) -> Ints:

@@ -30,6 +30,7 @@ class TaskFigures:
     latencies: Ints = field(repr=False)  # of each wake-up that reached a CPU, in time order
     open_latencies: Ints = field(repr=False)  # so far, of wake-ups that had not by the end
     jobs: Jobs | None = field(repr=False)
+    indexes: tuple[int, ...] = field(default=(), repr=False)  # into `Trace.tasks`
 
     @property
     def wakeups(self) -> int:
@@ -70,6 +71,7 @@ def pool(name: str, tasks: Sequence[TaskFigures]) -> TaskFigures:
         latencies=joined([task.latencies for task in tasks]),
         open_latencies=joined([task.open_latencies for task in tasks]),
         jobs=pool_jobs([task.jobs for task in tasks if task.jobs]),
+        indexes=tuple(index for task in tasks for index in task.indexes),
     )
 
 
@@ -136,6 +138,7 @@ def task_figures(trace: Trace) -> list[TaskFigures]:
             latencies=latencies[index],
             open_latencies=tally.open_wait[index : index + int(tally.open_wakeup[index])],
             jobs=jobs[index],
+            indexes=(index,),
         )
         for index, task in enumerate(trace.tasks)
     ]

@@ -6,6 +6,7 @@ from pykern.trace.events import Events, Kind, is_kind
 from pykern.trace.scan import Scanner
 
 _WAKEUPS = (Kind.WAKEUP, Kind.WAKEUP_NEW, lib.EVENT_WAKING)
+_NAME_A_CPU = (Kind.MIGRATE, Kind.CPU_FREQUENCY, Kind.CPU_ONLINE)
 _BATCH = 1 << 16
 _NOWHERE = -1
 
@@ -69,4 +70,4 @@ def follow_chains(events: Events, scanner: Scanner) -> Events:
     needed = wakeups | is_kind(events, Kind.FORK, Kind.EXIT, Kind.RENAME, Kind.PI_SETPRIO)
     events["cpu"][needed & (events["cpu"] == _NOWHERE)] = 0
     events["arg"][wakeups] = events["cpu"][wakeups]  # the kernel's CPU numbers are not the chains'
-    return events.compress((events["cpu"] != _NOWHERE) & ~is_kind(events, Kind.MIGRATE))
+    return events.compress((events["cpu"] != _NOWHERE) & ~is_kind(events, *_NAME_A_CPU))

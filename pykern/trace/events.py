@@ -1,6 +1,6 @@
 """The event record that recorded and emulated traces share. `csrc/trace/eventlog.h` is its C twin."""
 
-from enum import IntEnum
+from enum import IntEnum, IntFlag
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,8 @@ IDLE = -1
 """In `task` and `other`, which otherwise index `Trace.tasks`: the idle task of that CPU, or nobody."""
 DEADLINE_PRIO = 255
 """In `prio`: the kernel's -1."""
+AWAKE = -1
+"""In the `arg` of CPU_IDLE."""
 
 
 class Kind(IntEnum):
@@ -35,7 +37,8 @@ class Kind(IntEnum):
 
     SWITCH = 0  # task (at prio) leaves in State arg; other (at other_prio) comes in
     WAKEUP = 1  # task (at prio) woken while other was on the CPU; arg: target CPU;
-    #             value: in an emulation, how long before this its timer or interrupt was due
+    #             value: how long before this its timer or interrupt was due, in an emulation;
+    #             how long before this its sched_waking came, in a recording
     #             A recorded one has the time of sched_wakeup, but the CPU, context and waker of
     #             sched_waking if there is one. It can name a task that was not asleep.
     WAKEUP_NEW = 2  # the same, for a task just forked
@@ -58,12 +61,27 @@ class Kind(IntEnum):
     TIMER_EXIT = 19
     GAP = 20  # what this CPU did between time value and now is unknown: task, which was on it, was
     #           last seen at value, and other is on it from now. Distrust any wait that spans that.
-    # Only emulations have the rest.
+    # Only emulations have these five.
     REASON = 21  # why task has to wait from here on; arg: Reason; value: the number in its words
     LOCK_WAIT = 22  # task blocks on the lock strings[value] that other holds; again if the holder changes
     SECTION_ENTRY = 23  # task cannot be preempted from here; arg: 1 if interrupts are off too
     SECTION_EXIT = 24
     SERVER = 25  # the bandwidth server of task has a fresh budget and the absolute deadline value
+    # Recordings have the rest if they were asked for.
+    CPU_IDLE = 26  # the CPU enters idle state arg, or leaves it if that is AWAKE
+    CPU_FREQUENCY = 27  # CPU arg runs at value kHz from now
+    CPU_ONLINE = 28  # CPU arg comes online if value is 1, and goes offline if it is 0
+    SYSCALL_ENTRY = 29  # arg: Syscall; value: its first argument, such as a futex's address or a descriptor
+    SYSCALL_EXIT = 30  # value: what it returned
+    BINDER_SEND = 31  # arg: Binder; value: the transaction's number
+    BINDER_RECEIVE = 32  # value: the transaction's number
+    SPAN_BEGIN = 33  # task begins the span strings[value], an atrace marker; a task's spans nest
+    SPAN_END = 34  # task ends its innermost span
+    BLOCK_INSERT = 35  # a request is queued; value: its first sector; other: how many sectors;
+    #                    arg: its disk in System.disks; prio: BlockFlags
+    BLOCK_ISSUE = 36  # the same, as it goes to the disk
+    BLOCK_COMPLETE = 37  # the same, as it is done
+    BLOCKED_REASON = 38  # task, now woken, was blocked in the function strings[value]; arg: 1 if for I/O
 
 
 class State(IntEnum):
@@ -89,6 +107,39 @@ class TimerUse(IntEnum):
     SCHEDULER = 3  # real-time period, hrtick, bandwidth and deadline timers
 
 
+class Syscall(IntEnum):
+    OTHER = 0
+    FUTEX_WAIT = 1
+    FUTEX_WAKE = 2
+    FUTEX_LOCK_PI = 3
+    FUTEX_UNLOCK_PI = 4
+    POLL = 5  # poll, select, epoll_wait: for any of several things
+    READ = 6  # recv and accept too
+    WRITE = 7  # send too
+    WAIT_CHILD = 8
+    SLEEP = 9
+    YIELD = 10
+    FSYNC = 11
+
+
+class Binder(IntEnum):
+    CALL = 0  # the sender waits for a reply
+    ONE_WAY = 1
+    REPLY = 2
+
+
+class BlockFlags(IntFlag):
+    """The letters of a request's `rwbs`."""
+
+    READ = 1
+    WRITE = 2
+    DISCARD = 4
+    FLUSH = 8  # before it, or of itself (FUA)
+    SYNC = 16
+    READ_AHEAD = 32
+    METADATA = 64
+
+
 class Softirq(IntEnum):
     HI = 0
     TIMER = 1
@@ -100,6 +151,10 @@ class Softirq(IntEnum):
     SCHED = 7
     HRTIMER = 8
     RCU = 9
+
+
+NAMED_KINDS = (Kind.RENAME, Kind.IRQ_ENTRY, Kind.LOCK_WAIT, Kind.SPAN_BEGIN, Kind.BLOCKED_REASON)
+"""Those whose `value` indexes `Trace.strings`."""
 
 
 def is_kind(events: Events, kind: int, *more: int) -> npt.NDArray[np.bool_]:

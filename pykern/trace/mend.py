@@ -8,7 +8,7 @@ from pykern._native import ffi, lib
 from pykern.base.words import counted, numbered
 from pykern.trace import limits
 from pykern.trace.cpus import first_summons, starts_late, traced_cpus
-from pykern.trace.events import EVENT, IDLE, Events, Kind, is_kind, take_events
+from pykern.trace.events import EVENT, IDLE, NAMED_KINDS, Events, Kind, is_kind, take_events
 from pykern.trace.scan import Scanner, check
 from pykern.trace.trace import TaskInfo
 
@@ -40,15 +40,18 @@ class Mender:
     def take_events(self) -> tuple[Events, list[str]]:
         """The mended events, and the strings that they refer to."""
         events = self._seat_lone_tasks(take_events(ffi.addressof(self._state, "log")))
-        named = np.flatnonzero(is_kind(events, Kind.RENAME, Kind.IRQ_ENTRY))
+        named = np.flatnonzero(is_kind(events, *NAMED_KINDS))
         labels, events["value"][named] = np.unique(events["value"][named], return_inverse=True)
         return events, [self._scanner.text(label) for label in labels.tolist()]
 
     def tasks(self) -> list[TaskInfo]:
-        pid, text = self._scanner.pid, self._scanner.text
+        pid, tgid, text = self._scanner.pid, self._scanner.tgid, self._scanner.text
         tasks = (self._state.tasks[index] for index in range(self._state.task_count))
         return [
-            TaskInfo(pid(it.name), text(it.name) or "<...>", text(it.first_name) or "<...>") for it in tasks
+            TaskInfo(
+                pid(it.name), text(it.name) or "<...>", text(it.first_name) or "<...>", tgid=tgid(it.name)
+            )
+            for it in tasks
         ]
 
     def _choose_cpus(self, events: Events) -> list[int]:
@@ -76,6 +79,7 @@ class Mender:
             if self._state.cpus[cpu].known:
                 continue
             in_task = (events["cpu"] == number) & (events["kind"] >= Kind.RUNTIME)
+            in_task &= ~is_kind(events, Kind.BLOCKED_REASON)
             tasks = np.unique(events["task"][in_task]).tolist()
             if len(tasks) == 1 and tasks[0] != IDLE and not self._state.tasks[tasks[0]].ran:
                 self._state.tasks[tasks[0]].ran = True

@@ -2,45 +2,23 @@
 
 import io
 import zlib
+from collections import defaultdict
 from collections.abc import Iterator
-from itertools import accumulate
 from typing import Any
 
 from pykern.base.errors import PykernError, missing_extra
+from pykern.base.words import counted
 from pykern.trace import limits
+from pykern.trace.header import FILLED, OVERWRITTEN, process_comments
 from pykern.trace.names import harmless
+from pykern.trace.perfetto_lines import bundle_lines
 from pykern.trace.sniff import PERFETTO_PACKET, read_varint
 from pykern.trace.source import Source
 from pykern.trace.stream import Stream, chunks_of
+from pykern.trace.system import Processor
 from pykern.trace.unpack import inflate, zstd_module
 
-_SWITCH = "prev_comm={} prev_pid={} prev_prio={} prev_state={} next_comm={} next_pid={} next_prio={}"
-_WAKEUP = "comm={} pid={} prio={} target_cpu={}"
-_PAYLOADS = {  # the text, and the fields that fill it. Timers are left out: their functions have no names.
-    "sched_switch": (_SWITCH, "prev_comm prev_pid prev_prio prev_state next_comm next_pid next_prio"),
-    "sched_waking": (_WAKEUP, "comm pid prio target_cpu"),
-    "sched_wakeup": (_WAKEUP, "comm pid prio target_cpu"),
-    "sched_wakeup_new": (_WAKEUP, "comm pid prio target_cpu"),
-    "sched_migrate_task": (
-        "comm={} pid={} prio={} orig_cpu={} dest_cpu={}",
-        "comm pid prio orig_cpu dest_cpu",
-    ),
-    "sched_pi_setprio": ("comm={} pid={} oldprio={} newprio={}", "comm pid oldprio newprio"),
-    "sched_process_exit": ("comm={} pid={} prio={}", "comm pid prio"),
-    "sched_process_fork": (
-        "comm={} pid={} child_comm={} child_pid={}",
-        "parent_comm parent_pid child_comm child_pid",
-    ),
-    "task_newtask": ("pid={} comm={} clone_flags=0", "pid comm"),
-    "task_rename": ("pid={} oldcomm={} newcomm={} oom_score_adj=0", "pid oldcomm newcomm"),
-    "irq_handler_entry": ("irq={} name={}", "irq name"),
-    "irq_handler_exit": ("irq={}", "irq"),
-    "softirq_raise": ("vec={}", "vec"),
-    "softirq_entry": ("vec={}", "vec"),
-    "softirq_exit": ("vec={}", "vec"),
-}
-_UNKNOWN_PID = -1  # the scanner then takes the task that is on the CPU
-_HARDIRQ_FLAG, _SOFTIRQ_FLAG = 0x08, 0x10
+_STATE_CLEARED = 1  # in sequence_flags: the numbers of interned strings start afresh
 
 
 def printed_text(source: Source) -> Iterator[bytes]:
@@ -49,22 +27,21 @@ def printed_text(source: Source) -> Iterator[bytes]:
         from perfetto.protos.perfetto.trace.perfetto_trace_pb2 import TracePacket
     except ImportError:
         raise missing_extra(f"{source.name}: reading a Perfetto trace", "perfetto") from None
-    quiet = 0
+    printer, quiet = _Printer(source), 0
     try:
         for packet in _packets(source.stream, TracePacket):
-            if packet.HasField("ftrace_events") and (text := "".join(_bundle_lines(packet.ftrace_events))):
-                quiet = 0
+            if text := printer.text(packet):
                 yield text.encode()
-            elif (quiet := quiet + 1) > limits.PACKETS_WITHOUT_EVENT:
+            quiet = 0 if text and packet.HasField("ftrace_events") else quiet + 1
+            if quiet > limits.PACKETS_WITHOUT_EVENT:
                 raise PykernError(
                     f"{source.name}: no sched event in {quiet - 1:,} Perfetto packets, the limit"
                 )
-            elif packet.HasField("system_info") and (cpus := getattr(packet.system_info, "num_cpus", 0)):
-                yield b"cpus=%d\n" % cpus
     except EOFError:
         source.warnings.append("the Perfetto trace is cut short; its last packet was left out")
     except (DecodeError, ValueError, IndexError, zlib.error, zstd_module().ZstdError) as error:
         raise PykernError(f"{source.name}: the Perfetto trace is damaged ({error})") from None
+    yield printer.last_words().encode()
 
 
 def _packets(stream: Stream, packet_type: Any, nested: bool = False) -> Iterator[Any]:
@@ -87,55 +64,97 @@ def _packets(stream: Stream, packet_type: Any, nested: bool = False) -> Iterator
                 yield from _packets(Stream(chunks_of(file)), packet_type, nested=True)
 
 
-def _line(time: int, cpu: int, pid: int, flags: int | None, event: str, payload: str) -> str:
-    context = (
-        ""
-        if flags is None
-        else "..h."
-        if flags & _HARDIRQ_FLAG
-        else "..s."
-        if flags & _SOFTIRQ_FLAG
-        else "...."
+class _Printer:
+    """Prints the packets of one machine, and follows each CPU's bundles to find those that are missing.
+
+    Fields that older bindings lack are read with getattr.
+    """
+
+    def __init__(self, source: Source) -> None:
+        self._source = source
+        self._machine: int | None = None  # the first that has ftrace events
+        self._other_machines: set[int] = set()
+        self._about: defaultdict[int, list[Any]] = defaultdict(list)  # packets that describe each machine
+        self._symbols: defaultdict[int, dict[int, str]] = defaultdict(dict)  # by sequence
+        self._cpus: defaultdict[int, set[int]] = defaultdict(set)  # that each sequence has carried
+        self._in_doubt: set[int] = set()  # CPUs on whose sequence a packet was dropped
+        self._first: dict[int, int] = {}  # the time of each CPU's first event
+        self._last: dict[int, int] = {}
+        self._overwritten_until = 0
+        self._unused: set[str] = set()
+
+    def text(self, packet: Any) -> str:
+        machine, content = getattr(packet, "machine_id", 0), packet.WhichOneof("data")
+        if content == "ftrace_events" and self._machine is None:
+            self._machine = machine
+        if content in ("system_info", "cpu_info"):
+            self._about[machine].append(packet)
+        if machine != (self._machine or 0):
+            self._other_machines.update([machine] if content == "ftrace_events" else [])
+            return ""
+        sequence = packet.trusted_packet_sequence_id
+        if packet.previous_packet_dropped:  # which a sequence's first packet always says
+            self._in_doubt |= self._cpus[sequence]
+        if packet.sequence_flags & _STATE_CLEARED or packet.incremental_state_cleared:
+            self._symbols.pop(sequence, None)
+        for symbol in packet.interned_data.kernel_symbols:
+            self._symbols[sequence][symbol.iid] = harmless(symbol.str.decode(errors="ignore"))
+        if content == "ftrace_events":
+            return self._bundle(packet.ftrace_events, sequence)
+        if content == "process_tree":
+            threads = [(it.tid, it.tgid) for it in packet.process_tree.threads]
+            return "".join(
+                process_comments(threads + [(it.pid, it.pid) for it in packet.process_tree.processes])
+            )
+        return _buffer_comments(packet.trace_stats) if content == "trace_stats" else ""
+
+    def _bundle(self, bundle: Any, sequence: int) -> str:
+        cpu, lines = bundle.cpu, bundle_lines(bundle, self._symbols[sequence], self._unused)
+        lost = bundle.lost_events or self._bundles_missing(bundle)
+        self._cpus[sequence].add(cpu)
+        self._in_doubt.discard(cpu)
+        if lines:
+            self._first.setdefault(cpu, lines[0][0])
+            self._last[cpu] = lines[-1][0]
+        return f"CPU:{cpu} [LOST EVENTS]\n" * lost + "".join([line for _, line in lines])
+
+    def _bundles_missing(self, bundle: Any) -> bool:
+        """A newer bundle says when its CPU's last one ended, which settles it either way."""
+        previous_end: int = getattr(bundle, "previous_bundle_end_timestamp", 0)
+        if bundle.cpu not in self._last:
+            previous_end = previous_end or getattr(bundle, "last_read_event_timestamp", 0)
+            self._overwritten_until = max(self._overwritten_until, previous_end)
+            return False
+        return previous_end > self._last[bundle.cpu] if previous_end else bundle.cpu in self._in_doubt
+
+    def last_words(self) -> str:
+        """What could be known only at the end."""
+        system, text = self._source.system, ""
+        system.events |= {name for name in self._unused if name}
+        if others := len(self._other_machines):
+            self._source.warnings.append(
+                f"the Perfetto trace holds {counted(others + 1, 'machine')}; read the first alone"
+            )
+        for packet in self._about[self._machine or 0]:
+            if packet.HasField("system_info"):
+                name = packet.system_info.utsname
+                system.release, system.build, system.architecture = (
+                    harmless(it) if it and isinstance(it, str) else None
+                    for it in (name.release, name.version, name.machine)
+                )
+                text += f"cpus={cpus}\n" if (cpus := getattr(packet.system_info, "num_cpus", 0)) else ""
+            for number, cpu in enumerate(packet.cpu_info.cpus):
+                capacity, max_khz = getattr(cpu, "capacity", 0) or None, max(cpu.frequencies, default=None)
+                system.processors[number] = Processor(capacity=capacity, max_khz=max_khz)
+        if self._overwritten_until > min(self._first.values(), default=self._overwritten_until):
+            text += OVERWRITTEN
+        return text + "".join(f"CPU:{cpu} [LOST EVENTS]\n" for cpu in sorted(self._in_doubt))
+
+
+def _buffer_comments(stats: Any) -> str:
+    buffers = stats.buffer_stats
+    overwritten, filled = (
+        any(it.chunks_overwritten for it in buffers),
+        any(it.chunks_discarded for it in buffers),
     )
-    return f"<...> {pid} [{cpu:03}] {context} {time // 10**9}.{time % 10**9:09}: {event}: {payload}\n"
-
-
-def _field(value: int | str | bytes) -> int | str:
-    if isinstance(value, bytes):  # protobuf hands over a string that is not UTF-8 as it is
-        value = value.decode(errors="ignore")
-    return harmless(value) if isinstance(value, str) else value
-
-
-def _bundle_lines(bundle: Any) -> Iterator[str]:
-    if bundle.lost_events:
-        yield f"CPU:{bundle.cpu} [LOST EVENTS]\n"
-    timed = [*_plain_lines(bundle), *_compact_lines(bundle.compact_sched, bundle.cpu)]
-    for _, line in sorted(timed, key=lambda pair: pair[0]):
-        yield line
-
-
-def _plain_lines(bundle: Any) -> Iterator[tuple[int, str]]:
-    for event in bundle.event:
-        name = event.WhichOneof("event")
-        if name in _PAYLOADS:
-            text, fields = _PAYLOADS[name]
-            message = getattr(event, name)
-            payload = text.format(*(_field(getattr(message, field)) for field in fields.split()))
-            flags = event.common_flags if event.HasField("common_flags") else None
-            pid = event.pid if event.HasField("pid") else _UNKNOWN_PID
-            yield event.timestamp, _line(event.timestamp, bundle.cpu, pid, flags, name, payload)
-
-
-def _compact_lines(compact: Any, cpu: int) -> Iterator[tuple[int, str]]:
-    """The compact form has columns, time as differences, and no word of the task that leaves or wakes."""
-    names = [_field(name) for name in compact.intern_table]
-    for index, time in enumerate(accumulate(compact.waking_timestamp)):
-        name, pid = names[compact.waking_comm_index[index]], compact.waking_pid[index]
-        payload = _WAKEUP.format(name, pid, compact.waking_prio[index], compact.waking_target_cpu[index])
-        flags = compact.waking_common_flags[index] if compact.waking_common_flags else None
-        yield time, _line(time, cpu, _UNKNOWN_PID, flags, "sched_waking", payload)
-    for index, time in enumerate(accumulate(compact.switch_timestamp)):
-        name, pid = names[compact.switch_next_comm_index[index]], compact.switch_next_pid[index]
-        state, prio = compact.switch_prev_state[index], compact.switch_next_prio[index]
-        payload = _SWITCH.format("", _UNKNOWN_PID, 0, state, name, pid, prio)
-        yield time, _line(time, cpu, _UNKNOWN_PID, None, "sched_switch", payload)
+    return OVERWRITTEN * overwritten + FILLED * filled

@@ -2,6 +2,7 @@
 
 from collections.abc import Generator, Iterator
 from contextlib import closing
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from pykern.trace.scan import Scanner
 from pykern.trace.sniff import Format
 from pykern.trace.source import Source
 from pykern.trace.states import decode_states
+from pykern.trace.syscalls import decode_syscalls
+from pykern.trace.system import System
 from pykern.trace.systrace import embedded_text
 from pykern.trace.trace import Trace
 
@@ -34,6 +37,8 @@ def read_trace(source: Source, progress: Progress | None = None) -> Trace:
         raise PykernError(f"{source.name}: {_why_no_switches(source, scanner)}")
     warnings = [*source.warnings, *_scan_warnings(scanner, source.format)]
     events = _put_in_order(events, scanner, source.format, warnings)
+    system = _system(source.system, scanner)
+    decode_syscalls(events, scanner.text, system.architecture)
     start, end = _span(events, scanner)
     mender = Mender(scanner, events, start, warnings)
     del events  # the largest thing in memory, and about to have a twin
@@ -53,6 +58,21 @@ def read_trace(source: Source, progress: Progress | None = None) -> Trace:
         cpu_numbers=() if mender.cpus[-1] == len(mender.cpus) - 1 else tuple(mender.cpus),
         strings=strings,
         warnings=warnings,
+        system=system,
+    )
+
+
+def _system(known: System, scanner: Scanner) -> System:
+    """What came with the trace, and what the trace itself adds."""
+    facts = scanner.header.facts
+    return replace(
+        known,
+        release=known.release or facts.get("os release"),
+        build=known.build or facts.get("os build"),
+        architecture=known.architecture or facts.get("arch"),
+        clock=known.clock or facts.get("clock"),
+        events=known.events | frozenset(scanner.listed(scanner.state.event_names)),
+        disks=scanner.listed(scanner.state.disks),
     )
 
 

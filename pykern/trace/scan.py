@@ -56,6 +56,14 @@ class Scanner:
     def pid(self, label: int) -> int:
         return int(self.state.labels[label].pid)
 
+    def tgid(self, label: int) -> int | None:
+        root = self.state.labels[self.state.labels[label].root]
+        return self.header.tgids.get(root.pid) or root.tgid or None
+
+    def listed(self, listing: Any) -> list[str]:
+        """The strings in a C `struct listing`."""
+        return [self.text(label) for label in listing.labels[0 : listing.count]]
+
     def text(self, label: int) -> str:
         found = self.state.labels[label]
         if not found.length and found.hint >= 0:

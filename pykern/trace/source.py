@@ -14,6 +14,7 @@ from pykern.base.output import StrPath
 from pykern.trace import limits
 from pykern.trace.sniff import Format, sniff
 from pykern.trace.stream import Stream, chunks_of
+from pykern.trace.system import System
 from pykern.trace.unpack import Unpacker
 
 LEGACY_ENCODING = "cp1252"
@@ -26,6 +27,7 @@ class Source:
     def __init__(self, name: str, file: IO[bytes], cleanup: ExitStack, path: str | None = None) -> None:
         self.name = name
         self.warnings: list[str] = []
+        self.system = System()  # an archive's other files add to it
         self._file, self._size = file, _regular_size(file)
         self._path = path if self._size else None
         self._unpacker = Unpacker(name, cleanup, self.warnings)

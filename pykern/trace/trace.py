@@ -7,6 +7,8 @@ import numpy as np
 import numpy.typing as npt
 
 from pykern.trace.events import Events, Kind
+from pykern.trace.extras import Extras
+from pykern.trace.system import System
 
 JOB = np.dtype([(name, "i8") for name in ("task", "release", "deadline", "finish", "outcome")])
 
@@ -28,6 +30,7 @@ class TaskInfo:
     first_name: str
     cpus: frozenset[int] | None = None  # its last affinity; None if any CPU, or not known
     undone_ns: int = 0  # in an emulation: work that it had wanted done by the end, and did not get
+    tgid: int | None = None  # its process, if the trace tells
 
 
 @dataclass(eq=False, repr=False)
@@ -53,6 +56,8 @@ class Trace:
     strings: list[str] = field(default_factory=list)
     jobs: npt.NDArray[np.void] = field(default_factory=lambda: np.zeros(0, JOB))  # emulations only
     warnings: list[str] = field(default_factory=list)
+    system: System = field(default_factory=System)  # recordings only
+    extras: Extras = field(default_factory=Extras)
 
     @property
     def duration_ns(self) -> int:

@@ -199,7 +199,7 @@ def test_other_lines_are_passed_over_in_silence():
         "version = 6\nCPU 1 is empty\n",
         wakeup(0, 0, 0, 12),
         line(1, 0, 0, "do_idle <-cpu_startup_entry"),
-        line(2, 0, 0, "sys_read(fd: 3, buf: 7ffe, count: 1)"),
+        line(2, 0, 0, "kmalloc: call_site=f ptr=7ffe bytes_req=1"),
         line(3, 0, 0, "tracing_mark_write: " + switch(3, 0, 8, 9).strip()),
         " => try_to_wake_up\n\tffffffff8100 schedule+0x1 ([kernel.kallsyms])\n\n",
         switch(4, 0, 0, 12),

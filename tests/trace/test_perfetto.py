@@ -4,7 +4,7 @@ import zlib
 import pytest
 
 from pykern.base.errors import PykernError
-from pykern.trace.events import Context, Kind, State
+from pykern.trace.events import Context, Kind, State, Syscall, TimerUse
 from pykern.trace.unpack import zstd_module
 from tests.trace.helpers import EPOCH, assert_is_small, gaps, read, rows
 
@@ -94,3 +94,39 @@ def test_without_the_extra_it_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, protos.__name__, None)
     with pytest.raises(PykernError, match="needs the 'perfetto' extra"):
         read(PLAIN)
+
+
+def event(us, pid=7, **content):
+    return {"timestamp": EPOCH + us * 1000, "pid": pid, **content}
+
+
+def test_timers_are_named_by_the_symbols_of_their_sequence():
+    start = event(11, hrtimer_start={"hrtimer": 64, "function": 1, "expires": 950, "softexpires": 900})
+    tick = event(12, hrtimer_expire_entry={"hrtimer": 8, "function": 2, "now": 500})
+    names = [{"iid": 1, "str": b"hrtimer_wakeup"}, {"iid": 2, "str": b"tick_sched_timer"}]
+    trace = read(
+        packed(bundle(0, switch(10, 0, 7), start, tick) | {"interned_data": {"kernel_symbols": names}})
+    )
+    assert rows(trace, Kind.HRTIMER_START, "task", "arg", "value", "other") == [(7, TimerUse.SLEEP, 900, 50)]
+    assert rows(trace, Kind.HRTIMER_ENTRY, "arg", "value") == [(TimerUse.TICK, 500)]
+
+
+def test_the_machine_its_processes_and_their_other_events():
+    events = [
+        event(11, print={"buf": "B|5|draw\n"}),
+        event(12, sys_enter={"id": 98, "args": [4096, 0x81]}),
+        event(13, block_rq_issue={"dev": 8 << 20 | 16, "sector": 64, "nr_sector": 8, "rwbs": "R"}),
+        event(14, cpu_frequency={"state": 883200, "cpu_id": 0}),
+        event(15, binder_transaction={"debug_id": 9, "reply": 1}),
+        event(16, print={"buf": "E|5\n"}),
+        event(17, clock_set_rate={}),
+    ]
+    about = {"system_info": {"utsname": {"release": "4.19.113-220", "machine": "aarch64"}}}
+    tree = {"process_tree": {"threads": [{"tid": 7, "tgid": 6}]}}
+    trace = read(packed(about, bundle(0, switch(10, 0, 7), *events), tree))
+    assert [Kind(kind).name for kind in trace.events["kind"][1:]] == [
+        *("SPAN_BEGIN", "SYSCALL_ENTRY", "BLOCK_ISSUE", "CPU_FREQUENCY", "BINDER_SEND", "SPAN_END")
+    ]
+    assert rows(trace, Kind.SYSCALL_ENTRY, "arg", "value") == [(Syscall.FUTEX_WAKE, 4096)]
+    assert (trace.system.version, trace.system.disks, trace.tasks[0].tgid) == ((4, 19, 113), ["8,16"], 6)
+    assert "clock_set_rate" in trace.system.events
