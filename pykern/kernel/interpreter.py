@@ -209,8 +209,8 @@ class Interpreter:
     def _take(self, task: Task, step: p.Take) -> bool:
         if self.semaphore(step.semaphore).take(task):
             return True
-        if step.lend_to and (borrower := self.lifecycle.started.get(step.lend_to)):
-            sync.Loan(self.kernel, step.semaphore).lend(task, borrower)
+        if step.lend_to and (owner := self.lifecycle.started.get(step.lend_to)):
+            sync.PriorityDonation(self.kernel, step.semaphore).donate(task, owner)
         return False
 
     def _wait(self, task: Task, step: p.Wait) -> bool:
