@@ -69,6 +69,7 @@ class Scheduling:
     nice: int = 0  # -20 to 19
     priority: int = 0  # 1 to 99 for FIFO and RR
     reservation: Reservation | None = None  # for DEADLINE
+    slice: int | None = None  # EEVDF's request, for OTHER and BATCH; None: the kernel's base slice
 
 
 class Section(Enum):

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 
+from pykern.base.units import MS
 from pykern.workload.program import Duration, Post, QueueWork, RaiseSoftirq, Scheduling, Signal, Step
 
 
@@ -12,6 +13,15 @@ class LockProtocol(StrEnum):
     INHERIT = "inherit"
     CEILING = "ceiling"
     BANDWIDTH = "bandwidth"
+
+
+@dataclass(frozen=True, slots=True)
+class TaskGroup:
+    """A cgroup's CPU controller, with cgroup v2's defaults."""
+
+    weight: int = 100  # cpu.weight, 1 to 10,000
+    quota: int | None = None  # cpu.max: CPU time in each period, over all CPUs; None: no limit
+    period: int = 100 * MS
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,6 +43,7 @@ class TaskSpec:
     first_cpu: int | None = None
     slack: int | None = None  # of its timers; None: the machine's default
     recorded_work: int | None = None  # the work it got done in the recording
+    taskgroup: str = "/"  # its cgroup's path, such as "/apps/background"; "/" is the root
 
 
 InterruptAction = Post | Signal | RaiseSoftirq | QueueWork
@@ -87,6 +98,7 @@ class Workload:
     hints: MachineHints = field(default_factory=MachineHints)
     origin: str = ""  # the file's name, for messages
     warnings: tuple[str, ...] = ()
+    taskgroups: Mapping[str, TaskGroup] = field(default_factory=dict)  # by path; others have the defaults
 
     def __repr__(self) -> str:
         return f"<Workload of {len(self.tasks)} tasks, {len(self.interrupts)} interrupt sources>"
