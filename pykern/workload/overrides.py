@@ -9,7 +9,7 @@ from fnmatch import fnmatchcase
 from typing import Any
 
 from pykern.base.errors import PykernError, suggestion
-from pykern.base.units import US, parse_cpus, parse_time
+from pykern.base.units import US, format_time, parse_cpus, parse_time
 from pykern.workload import limits
 from pykern.workload.names import some_of
 from pykern.workload.program import (
@@ -30,9 +30,14 @@ from pykern.workload.scheduling import (
     PRIORITY,
     REAL_TIME,
     RESERVATION_KEYS,
+    SLICE,
+    SLICED,
     checked_reservation,
+    granted_slice,
     parse_policy,
+    whole_number,
 )
+from pykern.workload.taskgroups import apply_cgroups, parse_path
 from pykern.workload.workload import TaskSpec, Workload
 
 Changes = Mapping[str, Any]
@@ -42,12 +47,19 @@ _Done = dict[Hashable, tuple[Scheduling, Sequence[Step]]]  # so that instances g
 
 FIRST_PID = 1000  # the kernel numbers the tasks that have no pid from here
 _TIME_KEYS = (*RESERVATION_KEYS, "deadline")
-_SCHEDULING_KEYS = {"policy", "nice", "priority", *RESERVATION_KEYS}
+_SCHEDULING_KEYS = {"policy", "nice", "priority", "slice", *RESERVATION_KEYS}
+_TASK_KEYS = ("cpus", "deadline", "firm", "weight", "taskgroup")  # fields of TaskSpec
 _NEXT_KEY = re.compile(r",(?=\s*(?:[A-Za-z]|$))")  # a comma before a digit goes on with a list of CPUs
 _FLAGS = dict.fromkeys(("yes", "true", "on", "1"), True) | dict.fromkeys(("no", "false", "off", "0"), False)
 
 
-def apply_overrides(workload: Workload, settings: Sequence[str]) -> Workload:
+def apply_overrides(workload: Workload, settings: Sequence[str], cgroups: Sequence[str] = ()) -> Workload:
+    """The workload after these texts of --set, and then these of --cgroup."""
+    workload = _with_settings(workload, settings) if settings else workload
+    return apply_cgroups(workload, cgroups) if cgroups else workload
+
+
+def _with_settings(workload: Workload, settings: Sequence[str]) -> Workload:
     """Where several settings give a task the same key, the last one wins."""
     warnings = list(workload.warnings)
     changes = defaultdict[int, dict[str, Any]](dict)
@@ -72,7 +84,7 @@ def apply_overrides(workload: Workload, settings: Sequence[str]) -> Workload:
 
 
 def _parse(setting: str, warnings: list[str]) -> tuple[str, Changes]:
-    glob, _, pairs = setting.rpartition(":")  # names have colons, values never do
+    glob, pairs = _split(setting)
     if not glob or "=" not in pairs:
         raise PykernError("write GLOB:KEY=VALUE,..., such as 'audio:policy=fifo,priority=50'")
     changes = {}
@@ -85,9 +97,19 @@ def _parse(setting: str, warnings: list[str]) -> tuple[str, Changes]:
             changes[key] = PARSERS[key](text)
         except PykernError as error:
             raise PykernError(f"{key}: {error}") from None
-        if key in _TIME_KEYS and text[-1].isdigit():
+        if key in (*_TIME_KEYS, "slice") and changes[key] and text[-1].isdigit():
             warnings.append(f"--set {key}={text} has no unit, and was read as microseconds")
+        if key == "slice" and changes[key] and changes[key] != parse_time(text, US):
+            low, high, granted = map(format_time, (*SLICE, changes[key]))
+            warnings.append(f"--set slice={text} is taken as {granted}: Linux grants {low} to {high}")
     return glob, changes
+
+
+def _split(setting: str) -> tuple[str, str]:
+    """Names have colons, and of the values only a cgroup's path does."""
+    group = re.search(r"[:,]\s*taskgroup\s*=", setting, re.IGNORECASE)
+    colon = setting.rfind(":", 0, group.end() if group else None)
+    return setting[: max(colon, 0)], setting[colon + 1 :]
 
 
 def _matching(tasks: Sequence[TaskSpec], glob: str) -> list[int]:
@@ -123,6 +145,8 @@ def _check_effect(setting: str, asked: Changes, tasks: list[TaskSpec], warnings:
         )
     if asked.keys() & RESERVATION_KEYS and Policy.DEADLINE not in own:
         raise PykernError(f"--set '{setting}': dl-runtime, dl-deadline and dl-period need policy=deadline")
+    if asked.get("slice") and own.isdisjoint(SLICED):
+        raise PykernError(f"--set '{setting}': slice needs policy=other or policy=batch")
     if asked.get("nice") and own <= {*REAL_TIME, Policy.DEADLINE}:
         warnings.append(f"--set '{setting}': nice does nothing for a real-time task; add policy=other")
 
@@ -130,9 +154,7 @@ def _check_effect(setting: str, asked: Changes, tasks: list[TaskSpec], warnings:
 def changed(task: TaskSpec, changes: Changes, done: _Done | None = None) -> TaskSpec:
     if "policy" not in changes and changes.keys() & RESERVATION_KEYS:
         changes = {"policy": Policy.DEADLINE, **changes}
-    task = replace(
-        task, **{key: changes[key] for key in ("cpus", "deadline", "firm", "weight") if key in changes}
-    )
+    task = replace(task, **{key: changes[key] for key in _TASK_KEYS if key in changes})
     if task.cpus and task.first_cpu not in task.cpus and "cpus" in changes:
         task = replace(task, first_cpu=None)
     done = {} if done is None else done
@@ -165,7 +187,7 @@ def _scheduling(before: Scheduling, changes: Changes, task: TaskSpec) -> Schedul
         return Scheduling(policy, nice, changes.get("priority", before.priority or DEFAULT_PRIORITY))
     if policy is Policy.DEADLINE:
         return Scheduling(policy, nice, reservation=_reservation(before.reservation, changes, task))
-    return Scheduling(policy, nice)
+    return Scheduling(policy, nice, slice=changes.get("slice", before.slice) if policy in SLICED else None)
 
 
 def _reservation(before: Reservation | None, changes: Changes, task: TaskSpec) -> Reservation:
@@ -189,19 +211,14 @@ def _only_period(task: TaskSpec) -> int | None:
     return period if period is None or isinstance(period, int) else period.low
 
 
-def _whole(low: int, high: int) -> Callable[[str], int]:
-    def parse(text: str) -> int:
-        if not re.fullmatch(r"[+-]?\d{1,18}", text) or not low <= int(text) <= high:
-            raise PykernError(f"'{text}' is not a whole number from {low} to {high}")
-        return int(text)
-
-    return parse
-
-
 def _time(text: str) -> int:
     if not (time := parse_time(text, US)):
         raise PykernError("it must be above 0")
     return time
+
+
+def _slice(text: str) -> int | None:
+    return None if text.lower() == "default" else granted_slice(parse_time(text, US))
 
 
 def _flag(text: str) -> bool:
@@ -212,10 +229,12 @@ def _flag(text: str) -> bool:
 
 PARSERS: dict[str, Callable[[str], Any]] = {
     "policy": parse_policy,
-    "nice": _whole(*NICE),
-    "priority": _whole(*PRIORITY),
+    "nice": whole_number(*NICE),
+    "priority": whole_number(*PRIORITY),
     "cpus": lambda text: None if text.lower() == "all" else parse_cpus(text),
     **dict.fromkeys(_TIME_KEYS, _time),
+    "slice": _slice,
+    "taskgroup": parse_path,
     "firm": _flag,
-    "weight": _whole(1, limits.COUNT),
+    "weight": whole_number(1, limits.COUNT),
 }

@@ -12,13 +12,17 @@ from pykern.workload import limits
 from pykern.workload.names import unique_ids
 from pykern.workload.program import Loop, Rename, Scheduling, Step, outline
 from pykern.workload.rtapp import spelling
-from pykern.workload.rtapp.reader import VERSION, VERSION_KEY
-from pykern.workload.rtapp.spelling import Pair, inline, literal, time
+from pykern.workload.rtapp.additions import SECTIONS, TASK_KEYS
+from pykern.workload.rtapp.literals import Pair, cpus, duration, inline, literal, time
+from pykern.workload.rtapp.reader import VERSION_KEY
+from pykern.workload.rtapp.versions import format_needed
 from pykern.workload.workload import Arrival, Interrupt, LockProtocol, TaskSpec, Workload
 
 _INDENT = "  "
 _WAITS = ("sleep", "device_sleep", "timer", "sem_wait", "suspend", "wait", "sync", "barrier")
 _EVENTS_ON_A_LINE = 4
+_PLAIN_WORKLOAD = Workload(())
+_PLAIN_TASK = TaskSpec("", "", ())
 
 
 @dataclass(frozen=True)
@@ -60,7 +64,7 @@ def _line(*pairs: Pair) -> str:
 
 
 def _sections(workload: Workload) -> Iterator[str | _Block]:
-    yield _line((VERSION_KEY, str(VERSION)))
+    yield _line((VERSION_KEY, str(format_needed(workload))))
     options = [("duration", time(workload.duration, SECOND) if workload.duration else "-1")]
     if workload.default_protocol is not LockProtocol.NONE:
         options.append(("lock_protocol", literal(workload.default_protocol)))
@@ -73,6 +77,9 @@ def _sections(workload: Workload) -> Iterator[str | _Block]:
         yield _Block("warnings", map(literal, workload.warnings), "[]")
     if workload.protocols or workload.semaphores:
         yield _Block("resources", _resources(workload))
+    for key, section in SECTIONS.items():
+        if (value := getattr(workload, key)) != getattr(_PLAIN_WORKLOAD, key):
+            yield _Block(key, map(_line, section.spell(value)))
     yield _Block("tasks", (_Block(task.id, _task(task)) for task in workload.tasks))
     if sources := workload.interrupts:
         keys = unique_ids([source.name for source in sources], [])
@@ -101,13 +108,16 @@ def _task(task: TaskSpec) -> Iterator[str | _Block]:
     }
     settings = {
         **dict(spelling.scheduling(task.scheduling) if task.scheduling != Scheduling() else []),
-        "cpus": spelling.cpus(task.cpus) if task.cpus else None,
+        "cpus": cpus(task.cpus) if task.cpus else None,
         "instance": "0" if task.delay is None else None,
         "delay": time(task.delay) if task.delay else None,
         "deadline": time(task.deadline) if task.deadline else None,
         "firm": "true" if task.firm else None,
         "weight": str(task.weight) if task.weight != 1 else None,
     }
+    for key, added in TASK_KEYS.items():
+        if (given := getattr(task, key)) != getattr(_PLAIN_TASK, key):
+            settings[key] = added.spell(given)
     for group in (recorded, settings):
         if pairs := [(key, value) for key, value in group.items() if value is not None]:
             yield _line(*pairs)
@@ -152,11 +162,11 @@ def _interrupt(key: str, source: Interrupt) -> Iterator[str | _Block]:
     if source.interval is None:
         yield _Block("arrivals", map(_arrival, source.arrivals), "[]")
         return
-    pairs = [("interval", spelling.duration(source.interval)), ("handler", spelling.duration(source.handler))]
-    pairs += [("cpus", spelling.cpus(source.cpus))] * bool(source.cpus)
+    pairs = [("interval", duration(source.interval)), ("handler", duration(source.handler))]
+    pairs += [("cpus", cpus(source.cpus))] * bool(source.cpus)
     pairs += [("delay", time(source.delay))] * bool(source.delay)
     pairs += [("burst", str(source.burst))] * (source.burst != 1)
-    pairs += [("spacing", spelling.duration(source.spacing))] * bool(source.spacing)
+    pairs += [("spacing", duration(source.spacing))] * bool(source.spacing)
     yield _line(*pairs)
     yield from _bursts(source.actions)
 

@@ -8,15 +8,15 @@ from pykern.trace.events import Softirq
 from pykern.workload import limits
 from pykern.workload import program as steps
 from pykern.workload.program import Loop, Policy, Scheduling, Section, Step, TimerMode
-from pykern.workload.rtapp import values
+from pykern.workload.rtapp import additions, values
 from pykern.workload.rtapp.node import Fields, Node
 from pykern.workload.rtapp.values import SCHEDULING_KEYS, duration
-from pykern.workload.scheduling import RESERVATION_KEYS
+from pykern.workload.scheduling import RESERVATION_KEYS, SLICED
 
-HARDWARE_KEYS = ("taskgroup", "util_min", "util_max", "nodes_membind", "membind_nodes")
+HARDWARE_KEYS = ("util_min", "util_max", "nodes_membind", "membind_nodes")
 HARDWARE_EVENTS = ("mem", "memrun", "iorun")
 WAKING_EVENTS = ("sem_post", "pipe_write", "signal", "broad", "resume")
-PHASE_KEYS = ("loop", "phases", "cpus", *SCHEDULING_KEYS, *HARDWARE_KEYS)
+PHASE_KEYS = ("loop", "phases", "cpus", "taskgroup", *SCHEDULING_KEYS, *HARDWARE_KEYS)
 _MODES = {mode.value: mode for mode in TimerMode}
 _VECTORS = {vector.name.lower(): vector for vector in Softirq}
 
@@ -44,8 +44,12 @@ class ProgramReader:
     def block(self, fields: Fields, cpus: frozenset[int] | None, default_rounds: int) -> tuple[Step, ...]:
         """The steps of a task or a phase, which runs on `cpus`."""
         self.context.hardware_keys.update(fields.among(HARDWARE_KEYS))
-        if self.scheduling.policy is not Policy.DEADLINE and fields.among(RESERVATION_KEYS):
-            self.context.warnings.append(f"{self.owner}: dl-* keys are ignored without SCHED_DEADLINE")
+        unused = set(fields.among(RESERVATION_KEYS)) - {
+            "dl-runtime" if self.scheduling.policy in SLICED else ""
+        }
+        if self.scheduling.policy is not Policy.DEADLINE and unused:
+            keys = ", ".join(sorted(unused))
+            self.context.warnings.append(f"{self.owner}: ignored without SCHED_DEADLINE: {keys}")
         if "phases" not in fields:
             return self.looped(self.events(fields), fields, default_rounds)
         for _, event in fields.events:
@@ -75,6 +79,10 @@ class ProgramReader:
         program: list[Step] = []
         for phase in phases:
             own_cpus = phase.get("cpus", Node.cpus, cpus)
+            if "taskgroup" in phase:
+                self.context.warnings.append(
+                    f'{self.owner}: a phase\'s "taskgroup" is ignored: give the task one'
+                )
             if moves:
                 program.append(steps.SetAffinity(own_cpus))
             if phase.among(SCHEDULING_KEYS):
@@ -134,6 +142,10 @@ def _wait(node: Node, signal_first: bool) -> Step:
     return steps.Wait(fields["ref"].text(), fields.optional("mutex", Node.text), signal_first)
 
 
+def _by_table(event: additions.Event) -> Callable[[ProgramReader, Node], Step]:
+    return lambda _, node: event.read(node)
+
+
 _READERS: dict[str, Callable[[ProgramReader, Node], Step]] = {
     # rt-app's own
     "run": lambda _, node: steps.Run(duration(node)),
@@ -172,6 +184,7 @@ _READERS: dict[str, Callable[[ProgramReader, Node], Step]] = {
     "softirq": lambda reader, node: reader._bottom_half(node, is_tasklet=False),
     "tasklet": lambda reader, node: reader._bottom_half(node, is_tasklet=True),
     "work": ProgramReader._work,
+    **{key: _by_table(event) for key, event in additions.EVENTS.items()},
 }
 EVENTS: Collection[str] = dict.fromkeys((*_READERS, *HARDWARE_EVENTS))
 # A kworker serves everyone: a work item may not change it, or use what belongs to a task.

@@ -77,6 +77,14 @@ class Node:
             raise self.is_not("a name in quotes")
         return self.value
 
+    def word(self) -> str:
+        """Text or a number, as it would be typed in an option."""
+        if isinstance(self.value, str):
+            return self.value
+        if (number := self._number()) is None:
+            raise self.is_not("a number, or text in quotes")
+        return str(int(number) if number == int(number) else number)
+
     def flag(self) -> bool:
         if self.value not in (True, False):
             raise self.is_not("true or false")

@@ -10,17 +10,19 @@ from pykern.workload.flow import all_steps, fork_storm, has_no_end, never_woken,
 from pykern.workload.names import some_of
 from pykern.workload.program import Lock, Policy, Take
 from pykern.workload.rtapp import values
+from pykern.workload.rtapp.additions import SECTIONS
 from pykern.workload.rtapp.events import Context
 from pykern.workload.rtapp.interrupts import read_interrupt
 from pykern.workload.rtapp.node import Fields, Node
 from pykern.workload.rtapp.syntax import parse_json
 from pykern.workload.rtapp.tasks import read_tasks
+from pykern.workload.taskgroups import empty_groups_warning
 from pykern.workload.workload import LockProtocol, MachineHints, TaskSpec, Workload
 
 VERSION_KEY = "pykern_format"
-VERSION = 1
+VERSION = 2
 
-_SECTIONS = (VERSION_KEY, "tasks", "global", "resources", "interrupts", "machine", "warnings")
+_SECTIONS = (VERSION_KEY, "tasks", "global", "resources", "interrupts", "machine", "warnings", *SECTIONS)
 _HARDWARE_GLOBALS = (
     "calibration", "cumulative_slack", "frag", "fragment", "ftrace", "gnuplot", "io_device", "lock_pages",
     "log_basename", "log_size", "logdir", "mem_buffer_size",
@@ -47,7 +49,10 @@ def read_rtapp(text: str, origin: str) -> Workload:
         default_protocol=_default_protocol(options),
         hints=file.get("machine", _hints, MachineHints()),
         origin=origin,
+        **{key: SECTIONS[key].read(file[key]) for key in file.among(SECTIONS)},
     )
+    if VERSION_KEY not in file:
+        context.warnings += empty_groups_warning(workload, workload.taskgroups)
     if "resources" in file and file["resources"].is_object:  # it was once a mere count
         workload = _with_resources(workload, file["resources"], context)
     _check_time_passes(workload, file["tasks"], context)

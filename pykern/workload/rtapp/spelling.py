@@ -1,45 +1,13 @@
 """From steps to events: the way back from events.py. Each function gives JSON text."""
 
-import json
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 
-from pykern.base.units import LONGEST_TIME, US
 from pykern.workload import program as steps
-from pykern.workload.program import Duration, Policy, Scheduling, Section, Step
-from pykern.workload.rtapp.values import PARAMETERS
+from pykern.workload.program import Policy, Scheduling, Section, Step
+from pykern.workload.rtapp import additions
+from pykern.workload.rtapp.literals import Pair, cpus, duration, inline, literal, time
 from pykern.workload.scheduling import REAL_TIME
-
-Pair = tuple[str, str]
-"""A key, and its value as JSON."""
-
-
-def literal(value: str | int | bool | list[int]) -> str:
-    return json.dumps(value, ensure_ascii=False)
-
-
-def time(ns: int, unit: int = US) -> str:
-    """Exact to the nanosecond, as no float would be."""
-    whole, part = divmod(ns, unit)
-    return f"{whole}.{str(unit + part)[1:].rstrip('0')}" if part else str(whole)
-
-
-def cpus(mask: frozenset[int] | None) -> str:
-    return literal("all" if mask is None else sorted(mask))
-
-
-def inline(pairs: Iterable[Pair]) -> str:
-    return "{" + ", ".join(f'"{key}": {value}' for key, value in pairs) + "}"
-
-
-def duration(value: Duration) -> str:
-    if isinstance(value, int):
-        return time(value)
-    pairs = [("random", literal(value.shape))]
-    pairs += [(key, time(getattr(value, key))) for key in PARAMETERS[value.shape]]
-    pairs += [("min", time(value.low))] * bool(value.low)
-    pairs += [("max", time(value.high))] * (value.shape == "uniform" or value.high < LONGEST_TIME)
-    return inline(pairs)
 
 
 def scheduling(value: Scheduling) -> list[Pair]:
@@ -50,6 +18,8 @@ def scheduling(value: Scheduling) -> list[Pair]:
         pairs += [
             (f"dl-{key}", time(getattr(value.reservation, key))) for key in ("runtime", "deadline", "period")
         ]
+    if value.slice:
+        pairs.append(("dl-runtime", time(value.slice)))
     if value.nice:
         pairs.append(
             ("nice" if value.policy in (*REAL_TIME, Policy.DEADLINE) else "priority", str(value.nice))
@@ -119,6 +89,9 @@ def event(step: Step) -> Pair:
             return _bottom_half(step)
         case steps.QueueWork(work_steps):
             return "work", inline(events(work_steps))
+    for key, added in additions.EVENTS.items():
+        if isinstance(step, added.step) and (spelled := added.spell(step)) is not None:
+            return key, spelled
     raise TypeError(f"{step} is not an event")
 
 

@@ -6,14 +6,15 @@ from pykern.base.units import MAX_CPUS
 from pykern.workload import limits
 from pykern.workload.names import unique_ids
 from pykern.workload.program import Policy, Rename, Run, Scheduling, Sleep, Step, Timer, TimerMode, walk
-from pykern.workload.rtapp import values
+from pykern.workload.rtapp import additions, values
 from pykern.workload.rtapp.events import EVENTS, PHASE_KEYS, Context, ProgramReader
 from pykern.workload.rtapp.node import Fields, Node
 from pykern.workload.workload import TaskSpec
 
 _OLD_KEYS = ("exec", "period", "lock_order", "resources")
 _RECORDED_KEYS = ("name", "pid", "first_name", "first_cpu", "timer_slack", "recorded_work")
-_TASK_KEYS = ("instance", "delay", "deadline", "firm", "weight", *PHASE_KEYS, *_OLD_KEYS, *_RECORDED_KEYS)
+_OWN_KEYS = ("instance", "delay", "deadline", "firm", "weight", *additions.TASK_KEYS)
+_TASK_KEYS = dict.fromkeys((*_OWN_KEYS, *PHASE_KEYS, *_OLD_KEYS, *_RECORDED_KEYS))
 _MAX_PID = 2**31 - 1
 
 
@@ -73,6 +74,7 @@ def _task(fields: Fields, instances: int, default_policy: Policy, context: Conte
         first_cpu=fields.whole("first_cpu", 0, MAX_CPUS - 1, None),
         slack=fields.optional("timer_slack", Node.time),
         recorded_work=fields.optional("recorded_work", Node.time),
+        **{key: additions.TASK_KEYS[key].read(fields[key]) for key in fields.among(additions.TASK_KEYS)},
     )
 
 

@@ -12,7 +12,9 @@ from pykern.workload.scheduling import (
     PRIORITY,
     REAL_TIME,
     RESERVATION_KEYS,
+    SLICED,
     checked_reservation,
+    granted_slice,
     parse_policy,
 )
 
@@ -51,15 +53,20 @@ def scheduling(fields: Fields, before: Scheduling) -> Scheduling:
     if before.policy in REAL_TIME:
         priority = fields.whole("priority", *PRIORITY, before.priority or DEFAULT_PRIORITY)
         return Scheduling(before.policy, nice, priority)
+    own_slice = fields.get("dl-runtime", _slice, before.slice) if before.policy in SLICED else None
     if "priority" not in fields:
-        return Scheduling(before.policy, nice)
+        return Scheduling(before.policy, nice, slice=own_slice)
     try:
         priority = fields["priority"].whole(*NICE)
     except PykernError as error:
         raise PykernError(f"{error}: under SCHED_{before.policy.name}, priority is the nice value") from None
     if "nice" in fields and nice != priority:
         raise fields["nice"].error('under this policy "priority" is the nice value too: give only one')
-    return Scheduling(before.policy, priority)
+    return Scheduling(before.policy, priority, slice=own_slice)
+
+
+def _slice(node: Node) -> int | None:
+    return granted_slice(node.time())
 
 
 def _reservation(fields: Fields, before: Reservation | None) -> Reservation:

@@ -151,7 +151,7 @@ def test_a_file_names_a_machine_but_never_code():
 @pytest.mark.parametrize(
     ("task", "warning"),
     [
-        ('"run": 1, "dl-runtime": 5', "ignored without SCHED_DEADLINE"),
+        ('"run": 1, "dl-period": 5', "ignored without SCHED_DEADLINE"),
         ('"run": 1, "period": 5', '"period" is ignored'),
         ('"run": 1, "phases": {"a": {"run": 1}}', 'events beside "phases"'),
         ('"run": 1, "sem_wait": "typo"', "nothing wakes the tasks that wait on: typo"),

@@ -45,7 +45,7 @@ def test_comments_trailing_commas_repeated_and_numbered_keys():
         ('{"tasks": ' + "[" * 100_000, "nested more than 64 deep"),
         ('{"name": "left-pad"}', 'it has no "tasks" object'),
         ('{"task": {}}', "task: unknown key: did you mean 'tasks'?"),
-        ('{"pykern_format": 2, "tasks": {}, "new": 1}', "format 2 is from a later pykern"),
+        ('{"pykern_format": 3, "tasks": {}, "new": 1}', "format 3 is from a later pykern"),
     ],
 )
 def test_bad_syntax_is_named_with_its_line(text, message):

@@ -1,0 +1,39 @@
+"""The sections, task keys and events that each stand for one field or one step, read and saved by table."""
+
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+from pykern.workload.program import Step
+from pykern.workload.rtapp.literals import Pair, literal
+from pykern.workload.rtapp.node import Node
+from pykern.workload.rtapp.taskgroups import read_taskgroups, spell_taskgroups
+from pykern.workload.taskgroups import parse_path
+
+
+class Section(NamedTuple):
+    """A top-level object, which is the field of Workload with the same name. Saved unless at its default."""
+
+    read: Callable[[Node], Any]
+    spell: Callable[[Any], Iterable[Pair]]  # a line each
+
+
+class TaskKey(NamedTuple):
+    """A task's key, which is the field of TaskSpec with the same name. Saved unless at its default."""
+
+    read: Callable[[Node], Any]
+    spell: Callable[[Any], str]
+
+
+class Event(NamedTuple):
+    step: type
+    read: Callable[[Node], Step]
+    spell: Callable[[Any], str | None]  # None: another event of this step's type spells it
+
+
+SECTIONS: dict[str, Section] = {
+    "taskgroups": Section(read_taskgroups, spell_taskgroups),
+}
+TASK_KEYS: dict[str, TaskKey] = {
+    "taskgroup": TaskKey(lambda node: node.parsed(parse_path), literal),
+}
+EVENTS: dict[str, Event] = {}
