@@ -6,7 +6,15 @@ Whatever is None or empty is not known. CPUs have the kernel's numbers here: see
 import re
 from dataclasses import dataclass, field
 
+AUTOGROUP = "/autogroup-"  # and a number: the group that the kernel gives a session
 _RELEASE = re.compile(r"(\d{1,4})\.(\d{1,4})(?:\.(\d{1,6}))?")
+
+
+@dataclass
+class IdleState:
+    name: str
+    latency: int  # to leave it, in ns
+    enabled: bool
 
 
 @dataclass
@@ -16,6 +24,8 @@ class Processor:
     max_khz: int | None = None
     core: int | None = None
     package: int | None = None
+    khz: int | None = None  # just before the recording
+    idle_states: dict[int, IdleState] = field(default_factory=dict)  # by the `arg` of CPU_IDLE
 
 
 @dataclass
@@ -24,8 +34,13 @@ class Thread:
     rt_priority: int | None = None
     nice: int | None = None
     cpus: frozenset[int] | None = None
-    cgroup: str | None = None  # its path under the cpu controller
+    cgroup: str | None = None  # the group that schedules it: its own cgroup, one above, or an autogroup
     tgid: int | None = None
+    name: str | None = None
+    slice: int | None = None  # only if it is the thread's own
+    reservation: tuple[int, int, int] | None = None  # runtime, deadline and period
+    slack: int | None = None
+    fixed: bool = False  # the kernel refuses to change its affinity
 
 
 @dataclass
@@ -38,10 +53,16 @@ class System:
     disks: list[str] = field(default_factory=list)  # 'major,minor', by the `arg` of block events
     hz: int | None = None
     preempt: str | None = None
+    preempt_choices: tuple[str, ...] = ()  # those that it can change to as it runs
+    nohz: bool | None = None
+    highres: bool | None = None
     processors: dict[int, Processor] = field(default_factory=dict)
-    tunables: dict[str, str] = field(default_factory=dict)
+    tunables: dict[str, str] = field(default_factory=dict)  # by file name; each sched feature is 0 or 1
     threads: dict[int, Thread] = field(default_factory=dict)  # by pid
     cgroups: dict[str, dict[str, str]] = field(default_factory=dict)  # by path, then by file
+    cgroup_mount: str | None = None  # where the cpu controller's files are
+    cgroup_version: int | None = None
+    irq_cpus: dict[int, frozenset[int]] = field(default_factory=dict)  # by number
 
     @property
     def version(self) -> tuple[int, int, int] | None:

@@ -1,0 +1,1 @@
+"""`pykern record`: one POSIX script, run here or on another machine."""
