@@ -11,6 +11,7 @@ _HOMES = {
     "Explanation": "api._why",
     "Machine": "kernel.machine",
     "PykernError": "base.errors",
+    "Recording": "api._record",
     "Result": "api._results",
     "SchedClass": "kernel.sched.base",
     "Sweep": "api._sweep",
@@ -22,6 +23,7 @@ _HOMES = {
     "convert": "api._convert",
     "generate": "workload.tasksets.generate",
     "load": "api._inputs",
+    "record": "api._record",
     "replay": "api._replay",
     "stats": "api._stats",
     "sweep": "api._sweep",
@@ -35,6 +37,7 @@ __all__ = [
     "Explanation",
     "Machine",
     "PykernError",
+    "Recording",
     "Result",
     "SchedClass",
     "Sweep",
@@ -46,6 +49,7 @@ __all__ = [
     "convert",
     "generate",
     "load",
+    "record",
     "replay",
     "stats",
     "sweep",
@@ -57,6 +61,7 @@ if TYPE_CHECKING:
     from pykern.api._compare import compare
     from pykern.api._convert import convert
     from pykern.api._inputs import load
+    from pykern.api._record import Recording, record
     from pykern.api._replay import replay
     from pykern.api._results import Comparison, Result
     from pykern.api._stats import stats

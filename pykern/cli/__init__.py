@@ -15,6 +15,7 @@ from pykern.report.text import printable
 
 COMMANDS = {
     "demo": "Compare CFS and BFS on a recording that comes with pykern.",
+    "record": "Record a trace, here or over ssh or adb.",
     "compare": "Several schedulers side by side, or two recordings.",
     "replay": "Emulate a trace or a workload under one scheduler.",
     "stats": "The figures of a recording, as it is.",
