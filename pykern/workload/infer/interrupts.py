@@ -61,7 +61,7 @@ class RecordedInterrupts:
         self.softirq_hosts = set(np.unique(events.get("task", softs[replayed])).tolist())
         self.stolen = Spans.union(self._hard, self._soft)
 
-    def sources(self) -> tuple[Interrupt, ...]:
+    def sources(self, costs: Costs | None = None) -> tuple[Interrupt, ...]:
         hard, soft = Spans.union(self._hard), self._soft
         raised_at = self._raised_at()
         owners = self._hard.holding(raised_at)
@@ -70,7 +70,7 @@ class RecordedInterrupts:
         owners[owners < 0] = len(self._hard.start) + orphan_of
         order = np.argsort(owners, kind="stable")
         lengths = soft.end - soft.start - (hard.covered(soft.end) - hard.covered(soft.start))
-        handlers = np.maximum(self._hard.end - self._hard.start - Costs().irq, 0)
+        handlers = np.maximum(self._hard.end - self._hard.start - (costs or Costs()).irq, 0)
 
         cpus, times = np.divmod(np.append(self._hard.start, orphans), self.events.span)
         first_runs = np.searchsorted(owners[order], np.arange(len(times) + 1))

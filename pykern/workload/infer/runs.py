@@ -11,6 +11,7 @@ import numpy as np
 from pykern.base.costs import Costs
 from pykern.base.units import SECOND
 from pykern.trace.events import IDLE, Context, Kind, State
+from pykern.workload.hardware import FULL_SPEED
 from pykern.workload.infer.clocks import Clocks
 from pykern.workload.infer.columns import Events, Ints, Spans, ints, last_at_or_before, lookup
 
@@ -19,12 +20,23 @@ ASSUMED_HZ = 1000
 
 
 class WorkClock:
-    """Runs while a CPU does its task's work: not in device interrupts, nor for what the model will add."""
+    """Runs while a CPU does its task's work: not in device interrupts, nor for what the model will add.
 
-    def __init__(self, events: Events, clocks: Clocks, stolen: Spans) -> None:
+    Work is measured at full speed, so the clock runs slow where the CPU did.
+    """
+
+    def __init__(
+        self,
+        events: Events,
+        clocks: Clocks,
+        stolen: Spans,
+        costs: Costs | None = None,
+        speeds: tuple[Ints, Ints] | None = None,
+    ) -> None:
+        """`speeds`: the places at which each begins, and the speeds."""
         self._span = events.span
         self._stolen = stolen
-        self._costs = costs = Costs()
+        self._costs = costs = costs or Costs()
         self._tick_period = SECOND // (clocks.hz or ASSUMED_HZ)
         self._uptime = clocks.uptime() or 0
         wakeups = events.by("cpu", events.rows(Kind.WAKEUP, Kind.WAKEUP_NEW))
@@ -32,11 +44,37 @@ class WorkClock:
         self._wakeup_costs = np.cumsum(
             costs.wakeup + costs.irq * (events.get("context", wakeups) == Context.HARDIRQ)
         )
+        self._speeds = speeds
+        if speeds:
+            self._time_at_change = self._task_time(speeds[0])
+            self._work_at_change = np.append(
+                0, np.cumsum(_work(np.diff(self._time_at_change), speeds[1][:-1]))
+            )
 
     def at(self, places: Ints) -> Ints:
+        return self._as_work(places, self._task_time(places))
+
+    def work(self, came: Ints, left: Ints) -> Ints:
+        """Of the stays between these places. Each ends with a pass through schedule()."""
+        return np.maximum(self._as_work(left, self._task_time(left) - self._costs.switch) - self.at(came), 0)
+
+    def _task_time(self, places: Ints) -> Ints:
         ticks = (places % self._span + self._uptime) // self._tick_period
         waking = lookup(self._wakeup_costs, last_at_or_before(self._wakeups, places - 1), 0)
         return places - self._stolen.covered(places) - waking - ticks * self._costs.tick
+
+    def _as_work(self, places: Ints, task_time: Ints) -> Ints:
+        if not self._speeds:
+            return task_time
+        change = last_at_or_before(self._speeds[0], places)
+        return self._work_at_change[change] + _work(
+            task_time - self._time_at_change[change], self._speeds[1][change]
+        )
+
+
+def _work(time: Ints, speed: Ints) -> Ints:
+    whole, part = np.divmod(time, FULL_SPEED)  # so that no product overflows
+    return ints(whole * speed + part * speed // FULL_SPEED)
 
 
 @dataclass(frozen=True)
@@ -77,7 +115,7 @@ class Timeline:
         first_row, _, cpu, start, end, *_ = table
         stays = Spans(cpu * events.span + start, cpu * events.span + end)
         self.busy = Spans.union(Spans(stays.start[task != IDLE], stays.end[task != IDLE]))
-        work = np.maximum(clock.at(stays.end) - clock.at(stays.start) - Costs().switch, 0)
+        work = clock.work(stays.start, stays.end)
         table = np.vstack([table, work])
         order = np.lexsort((first_row, task))
         bounds = np.searchsorted(task[order], np.arange(len(events.trace.tasks)))
