@@ -32,6 +32,10 @@ class Source:
         self._path = path if self._size else None
         self._unpacker = Unpacker(name, cleanup, self.warnings)
         self.stream = self._unpacker.unpack(Stream(self._read_file()), file if self._path else None)
+        if self._unpacker.snapshot:
+            from pykern.trace.snapshot import read_snapshot
+
+            read_snapshot(self._unpacker.snapshot, self.system, name)
         head = self.stream.peek()
         if not head.strip() and len(head) < 1024:
             raise PykernError(f"{name}: the file is empty")

@@ -13,6 +13,7 @@ from pykern.trace import limits
 from pykern.trace.sniff import looks_like_trace, wide_encoding
 from pykern.trace.stream import CHUNK, Stream, chunks_of
 
+SNAPSHOT = "pykern-system.txt"
 _MAGIC = {
     "gzip": re.compile(rb"\x1f\x8b\x08"),
     "xz": re.compile(rb"\xfd7zXZ\0"),
@@ -80,6 +81,7 @@ class Unpacker:
     def __init__(self, name: str, cleanup: ExitStack, warnings: list[str]) -> None:
         self._name, self._cleanup, self._warnings = name, cleanup, warnings
         self.layers = 0
+        self.snapshot = ""  # what came with the trace in an archive of `pykern record`
 
     def unpack(self, stream: Stream, file: IO[bytes] | None = None, depth: int = 0) -> Stream:
         """The innermost content. `file` holds the same bytes as `stream`, and can seek."""
@@ -175,9 +177,13 @@ class Unpacker:
         for count, member in enumerate(archive, 1):
             self._check_count(count)
             if member.isfile() and (file := archive.extractfile(member)):
+                if member.name.rpartition("/")[2] == SNAPSHOT:
+                    self.snapshot = file.read(limits.WORKLOAD_BYTES).decode(errors="replace")
+                    continue
                 content = self._member("tar", file, depth)
-                if looks_like_trace(content.peek()):
-                    self._warnings.append(f"read the first trace in the tar archive, {member.name!r}")
+                if self.snapshot or looks_like_trace(content.peek()):
+                    if not self.snapshot:
+                        self._warnings.append(f"read the first trace in the tar archive, {member.name!r}")
                     return content
         raise PykernError(f"{self._name}: no file in the tar archive is a trace")
 
