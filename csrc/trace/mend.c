@@ -13,6 +13,11 @@ static int64_t emit(struct mender *m, struct event e)
     return m->log.out_of_memory ? NONE : (int64_t)m->log.count - 1;
 }
 
+static bool counts(const struct mender *m, int64_t time)
+{
+    return m->count_from <= time && time <= m->count_to;
+}
+
 static int32_t new_task(struct mender *m, int32_t label)
 {
     int32_t count = m->task_count;
@@ -93,7 +98,7 @@ static void evict(struct mender *m, int32_t task, int64_t now)
     int cpu = task < 0 ? NONE : m->tasks[task].cpu;
 
     if (cpu != NONE) {
-        m->breaks++;
+        m->breaks += counts(m, now);
         gap(m, cpu, SCAN_IDLE, now);
         m->cpus[cpu].evicted = true;
     }
@@ -168,7 +173,7 @@ static void on_switch(struct mender *m, struct event e)
     if (!c->known && e.task >= 0 && (m->tasks[e.task].ran || m->tasks[e.task].forked))
         c->late = true; /* it cannot have been there from the start */
     if (c->known ? c->task != e.task || c->evicted : c->late) {
-        m->breaks += c->known && !c->evicted;
+        m->breaks += c->known && !c->evicted && counts(m, e.time);
         gap(m, e.cpu, e.task, e.time);
     }
     seat(m, e.cpu, e.task, e.time);
@@ -197,7 +202,7 @@ static void hasten_switch_out(struct mender *m, const struct event *in)
         if (e->kind != EVENT_SWITCH || e->cpu != m->tasks[task].cpu)
             continue;
         if (e->task < 0 || m->labels[e->task].root == root) {
-            m->skews += e->time > in->time;
+            m->skews += e->time > in->time && counts(m, in->time);
             e->time = in->time;
             on_switch(m, *e);
             e->kind = STRUCK_OUT;
@@ -212,7 +217,7 @@ static void on_wakeup(struct mender *m, struct event e)
     struct mended_task *t = &m->tasks[e.task];
     bool waking = e.kind == EVENT_WAKING, foreign = m->cpus[e.arg].number < 0;
 
-    m->foreign_wakeups += foreign && (waking || t->waking == NONE);
+    m->foreign_wakeups += foreign && (waking || t->waking == NONE) && counts(m, e.time);
     e.arg = m->cpus[foreign ? e.cpu : e.arg].number;
     e.kind = foreign ? STRUCK_OUT : waking ? EVENT_WAKEUP : e.kind;
     if (m->partial && t->cpu == NONE) /* if it was waiting, it has since run and slept unseen */

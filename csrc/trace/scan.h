@@ -74,7 +74,8 @@ struct mender {
     struct mended_task *tasks;
     int32_t task_count;
     bool partial; /* in: the machine has CPUs that were not traced */
-    int64_t start, breaks, skews, foreign_wakeups;
+    int64_t start, count_from, count_to; /* in: faults are counted between the last two */
+    int64_t breaks, skews, foreign_wakeups;
     struct mended_cpu cpus[SCAN_MAX_CPUS];
 };
 

@@ -59,6 +59,10 @@ def span_blocks(trace: Trace) -> Iterator[Spans]:
     gaps = Gaps(trace)
     last_seen, last_phase = Memory(count, UNKNOWN, np.int8), Memory(count, UNKNOWN, np.int8)
     last_time, last_cpu = Memory(count, trace.start, np.int64), Memory(count, -1, np.int16)
+    for waiter, wait in trace.waits_at_start.items():
+        if wait.preempted:
+            last_seen.last[waiter] = last_phase.last[waiter] = PREEMPTED
+            last_cpu.last[waiter] = wait.cpu
     for first in range(0, len(trace.events), BLOCK):
         task, phase, time, cpu = _changes(trace.events[first : first + BLOCK], count)
         runs = Runs(task)

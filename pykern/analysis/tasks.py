@@ -78,7 +78,10 @@ def pool(name: str, tasks: Sequence[TaskFigures]) -> TaskFigures:
 class _Tally:
     """Sums over blocks of spans, by task."""
 
-    def __init__(self, tasks: int) -> None:
+    def __init__(self, trace: Trace) -> None:
+        tasks, self._start = len(trace.tasks), trace.start
+        self._earlier = np.zeros(tasks, np.int64)  # of each one's first wait, before a window
+        self._earlier[list(trace.waits_at_start)] = [wait.ns for wait in trace.waits_at_start.values()]
         self.cpu_ns, self.preempted_ns, self.preemptions, self.migrations = np.zeros((4, tasks), np.int64)
         self.longest_wait, self.open_wait = np.zeros((2, tasks), np.int64)
         self.open_wakeup = np.zeros(tasks, bool)
@@ -92,18 +95,22 @@ class _Tally:
         runs, length = Runs(spans.task), spans.end - spans.start
         running = spans.phase == RUNNING
         # A wait that ends any other way shows that events are missing.
-        waited = length * (spans.waiting & ((spans.next_phase == RUNNING) | (spans.next_phase == END)))
+        believed = spans.waiting & ((spans.next_phase == RUNNING) | (spans.next_phase == END))
+        waited = length * believed
         for total, values in (
             (self.cpu_ns, length * running),
             (self.preempted_ns, waited * (spans.phase == PREEMPTED)),
             (self.preemptions, spans.next_phase == PREEMPTED),
         ):
             total[runs.task] += np.add.reduceat(values, runs.first, dtype=np.int64)
+        if self._earlier.any():
+            first = np.flatnonzero(believed & (spans.start == self._start))
+            waited[first] += self._earlier[spans.task[first]]
         longest = np.maximum.reduceat(waited, runs.first)
         self.longest_wait[runs.task] = np.maximum(self.longest_wait[runs.task], longest)
         served = np.flatnonzero((spans.phase == WOKEN) & (spans.next_phase == RUNNING))
         self.woken.append(spans.task.take(served))
-        self.latencies.append(length.take(served))
+        self.latencies.append(waited.take(served))
         stints = np.flatnonzero(running)
         self._count_migrations(spans.task.take(stints), spans.cpu.take(stints))
         if spans.next_phase[0] == END:
@@ -118,7 +125,7 @@ class _Tally:
 def task_figures(trace: Trace) -> list[TaskFigures]:
     """One entry for each of `trace.tasks`."""
     count = len(trace.tasks)
-    tally = _Tally(count)
+    tally = _Tally(trace)
     for spans in span_blocks(trace):
         tally.add(spans)
     latencies = split_by(joined(tally.woken), count, joined(tally.latencies))

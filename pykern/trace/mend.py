@@ -11,6 +11,7 @@ from pykern.trace.cpus import first_summons, starts_late, traced_cpus
 from pykern.trace.events import EVENT, IDLE, NAMED_KINDS, Events, Kind, is_kind, take_events
 from pykern.trace.scan import Scanner, check
 from pykern.trace.trace import TaskInfo
+from pykern.trace.window import Window
 
 _NORMAL_PRIO = 120
 
@@ -28,10 +29,13 @@ def sort_by_time(events: Events) -> int:
 class Mender:
     """Mends one trace's scanned events, which are in time order, and adds to `warnings` what it did."""
 
-    def __init__(self, scanner: Scanner, events: Events, start: int, warnings: list[str]) -> None:
+    def __init__(
+        self, scanner: Scanner, events: Events, start: int, window: Window, warnings: list[str]
+    ) -> None:
         self._scanner, self._warnings = scanner, warnings
         self._state: Any = ffi.gc(ffi.new("struct mender *"), lib.mend_free)
         self._state.labels, self._state.start = scanner.state.labels, start
+        self._state.count_from, self._state.count_to = start + window.start, start + window.end
         self.cpus = self._choose_cpus(events)
         lib.mend(self._state, ffi.from_buffer("struct event[]", events), len(events))
         check(self._state.error, scanner.name)
@@ -89,8 +93,8 @@ class Mender:
         return np.concatenate([np.array(switches, EVENT), events]) if switches else events
 
     def _report(self) -> None:
-        state, warn = self._state, self._warnings.append
-        if late := [cpu for cpu in self.cpus if state.cpus[cpu].late]:
+        state, warn, first_seen = self._state, self._warnings.append, self._scanner.state.first_seen
+        if late := [cpu for cpu in self.cpus if state.cpus[cpu].late and first_seen[cpu] > state.count_from]:
             warn(
                 f"events start late on {numbered('CPU', late)} (its buffer wrapped, or it was offline); "
                 "the time before is left out of the figures"

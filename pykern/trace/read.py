@@ -10,7 +10,7 @@ from pykern.base.errors import PykernError
 from pykern.base.units import LONGEST_TIME, Progress
 from pykern.base.words import counted
 from pykern.trace.chain import follow_chains
-from pykern.trace.events import IDLE, Events, Kind, Softirq, TimerUse, is_kind
+from pykern.trace.events import IDLE, Events, Kind, count_ticks, is_kind
 from pykern.trace.mend import Mender, sort_by_time
 from pykern.trace.scan import Scanner
 from pykern.trace.sniff import Format
@@ -20,6 +20,7 @@ from pykern.trace.syscalls import decode_syscalls
 from pykern.trace.system import System
 from pykern.trace.systrace import embedded_text
 from pykern.trace.trace import Trace
+from pykern.trace.window import Window, cut
 
 _HOW_TO_RECORD = (
     "record one with 'trace-cmd record -e sched -e irq -e timer sleep 5', "
@@ -28,8 +29,12 @@ _HOW_TO_RECORD = (
 _BFS_PRIOS = range(101, 105)  # ISO, normal, IDLEPRIO and the idle task; without IDLEPRIO idle is 103
 
 
-def read_trace(source: Source, progress: Progress | None = None) -> Trace:
-    scanner = Scanner(source.name)
+def read_trace(source: Source, progress: Progress | None = None, window: Window | None = None) -> Trace:
+    return cut(_read(source, progress, window), window)
+
+
+def _read(source: Source, progress: Progress | None, window: Window | None) -> Trace:
+    scanner = Scanner(source.name, window)
     with closing(_text(source, progress)) as text:
         events = scanner.scan(text)
     switches = int(np.count_nonzero(is_kind(events, Kind.SWITCH)))
@@ -40,7 +45,7 @@ def read_trace(source: Source, progress: Progress | None = None) -> Trace:
     system = _system(source.system, scanner)
     decode_syscalls(events, scanner.text, system.architecture)
     start, end = _span(events, scanner)
-    mender = Mender(scanner, events, start, warnings)
+    mender = Mender(scanner, events, start, window or Window(), warnings)
     del events  # the largest thing in memory, and about to have a twin
     events, strings = mender.take_events()
     if not is_kind(events, Kind.WAKEUP).any() and not scanner.header.own:
@@ -52,7 +57,7 @@ def read_trace(source: Source, progress: Progress | None = None) -> Trace:
         start,
         end,
         switches,
-        ticks=scanner.header.own.ticks if scanner.header.own else _count_ticks(events),
+        ticks=scanner.header.own.ticks if scanner.header.own else count_ticks(events),
         scheduler="bfs" if _has_bfs_prios(events) else "cfs",
         origin=source.name,
         cpu_numbers=() if mender.cpus[-1] == len(mender.cpus) - 1 else tuple(mender.cpus),
@@ -166,13 +171,6 @@ def _span(events: Events, scanner: Scanner) -> tuple[int, int]:
     if end - start > LONGEST_TIME:
         raise PykernError(f"{scanner.name}: the time stamps span more than a year, the limit")
     return start, end
-
-
-def _count_ticks(events: Events) -> int:
-    return int(
-        np.count_nonzero(is_kind(events, Kind.HRTIMER_ENTRY) & (events["arg"] == TimerUse.TICK.value))
-        or np.count_nonzero(is_kind(events, Kind.SOFTIRQ_RAISE) & (events["arg"] == Softirq.TIMER.value))
-    )
 
 
 def _has_bfs_prios(events: Events) -> bool:

@@ -9,10 +9,22 @@ import numpy as np
 from pykern._native import ffi, lib
 from pykern.base.errors import PykernError
 from pykern.trace import limits
-from pykern.trace.events import EVENT, Events, Kind, take_events
+from pykern.trace.events import EVENT, IDLE, Events, Kind, take_events
 from pykern.trace.header import Header
 from pykern.trace.names import decode_name
+from pykern.trace.rows import Ints
+from pykern.trace.thin import Thinner
+from pykern.trace.window import Window
 
+THINNED_AT_ONCE = 1 << 17  # events
+_LABEL = np.dtype(
+    {
+        "names": ["pid", "root"],
+        "formats": ["i4", "i4"],
+        "offsets": [ffi.offsetof("struct label", name) for name in ("pid", "root")],
+        "itemsize": ffi.sizeof("struct label"),
+    }
+)
 _TERMINAL_CODE = re.compile(rb"\x1b\[[0-9;?]{0,32}[A-Za-z]")  # from a saved session, or grep --color
 _CUT_BEFORE_PAYLOAD = re.compile(rb"\.\d{6,9}:(?: +[a-z_:]*)?$")
 
@@ -30,8 +42,9 @@ def check(error: int, place: str) -> None:
 class Scanner:
     """Owns a C scanner. Its events name tasks by label, which `pid` and `text` look up."""
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, window: Window | None = None) -> None:
         self.name = name
+        self._thinner = Thinner(window, name) if window else None
         self.state: Any = ffi.gc(ffi.new("struct scanner *"), lib.scan_free)
         self.header = Header()
         self.last_line_cut = False
@@ -49,9 +62,20 @@ class Scanner:
                     f"{limits.LINE_BYTES // limits.MIB} MB, the limit"
                 )
             rest = text[self._feed(text) :]
+            if self._thinner and self.state.log.count >= THINNED_AT_ONCE:
+                self._thinner.add(self._take_events(), self.roots())
         if rest := rest.rstrip(b"\0\x1a \t\r"):
             self._feed_last(rest)
-        return take_events(ffi.addressof(self.state, "log"))
+        if not self._thinner:
+            return self._take_events()
+        self._thinner.add(self._take_events(), self.roots())
+        return self._thinner.take_events()
+
+    def roots(self) -> Ints:
+        """For each label, the one that stands for its pid; IDLE for pid 0 and, at the end, for no label."""
+        size = self.state.label_count * _LABEL.itemsize
+        labels = np.frombuffer(ffi.buffer(self.state.labels, size) if size else b"", _LABEL)
+        return np.append(np.where(labels["pid"], labels["root"], IDLE), [IDLE, IDLE])
 
     def pid(self, label: int) -> int:
         return int(self.state.labels[label].pid)
@@ -70,14 +94,19 @@ class Scanner:
             found = self.state.labels[found.hint]
         return decode_name(ffi.unpack(found.text, found.length))
 
+    def _take_events(self) -> Events:
+        return take_events(ffi.addressof(self.state, "log"))
+
     def _feed(self, text: bytes) -> int:
         state = self.state
         comments, digits = state.comments, len(self.header.digits)
         sound_lines = state.event_lines - state.damaged.count
         used: int = lib.scan_lines(state, text, len(text))
         check(state.error, f"{self.name}: line {state.lines}")
-        if state.log.count > limits.EVENTS:
-            raise PykernError(f"{self.name}: more than {limits.EVENTS:,} events, the limit: record less")
+        if state.log.count + (self._thinner.count if self._thinner else 0) > limits.EVENTS:
+            raise PykernError(
+                f"{self.name}: more than {limits.EVENTS:,} events, the limit: cut it with --from and --to"
+            )
         if state.comments > comments:
             self.header.read(text[:used])
         quiet = used - (len(self.header.digits) - digits)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 import numpy.typing as npt
@@ -33,6 +34,14 @@ class TaskInfo:
     tgid: int | None = None  # its process, if the trace tells
 
 
+class EarlierWait(NamedTuple):
+    """The part of a wait that lies before a window."""
+
+    ns: int
+    cpu: int  # that the task is queued on
+    preempted: bool  # or else woken, and then its WAKEUP has been moved to the window's start
+
+
 @dataclass(eq=False, repr=False)
 class Trace:
     """Events in time order, equal times in the order they happened.
@@ -57,6 +66,8 @@ class Trace:
     jobs: npt.NDArray[np.void] = field(default_factory=lambda: np.zeros(0, JOB))  # emulations only
     warnings: list[str] = field(default_factory=list)
     system: System = field(default_factory=System)  # recordings only
+    waits_at_start: dict[int, EarlierWait] = field(default_factory=dict)  # by task, in a window
+    followed: frozenset[int] = frozenset()  # if it was filtered by pid: the tasks that have all their events
     extras: Extras = field(default_factory=Extras)
 
     @property
