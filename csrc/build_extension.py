@@ -10,29 +10,17 @@ SOURCES = Path("csrc")  # setuptools wants paths relative to setup.py
 EXPORTED_HEADERS = [
     "trace/eventlog.h",
     "trace/scan.h",
-    "runqueue/rbtree.h",
-    "runqueue/runqueue.h",
-    "runqueue/stopwatch.h",
+    *(f"runqueue/{name}.h" for name in ("rbtree", "augmented", "levels", "runqueue", "stopwatch")),
+    *sorted(str(path.relative_to(SOURCES)) for path in SOURCES.glob("runqueue/accelerators/*.h")),
 ]
 DIRECTIVE = re.compile(r"^#(?!define \w+ +\d).*$", re.MULTILINE)
-
-# No call here blocks or sets errno, and most take less time than cffi would spend on either.
-LEAN_CALLS = "".join(
-    f"#undef {name}\n#define {name}{arguments}\n"
-    for name, arguments in [
-        ("Py_BEGIN_ALLOW_THREADS", ""),
-        ("Py_END_ALLOW_THREADS", ""),
-        ("_cffi_restore_errno", "()"),
-        ("_cffi_save_errno", "()"),
-    ]
-)
 
 builder = FFI()
 for header in EXPORTED_HEADERS:
     builder.cdef(DIRECTIVE.sub("", (SOURCES / header).read_text()))
 builder.set_source(
     "pykern._native",
-    LEAN_CALLS + "".join(f'#include "{header}"\n' for header in EXPORTED_HEADERS),
+    "".join(f'#include "{header}"\n' for header in EXPORTED_HEADERS),
     sources=sorted(map(str, SOURCES.rglob("*.c"))),
     depends=sorted(map(str, SOURCES.rglob("*.h"))),
     include_dirs=[str(SOURCES)],

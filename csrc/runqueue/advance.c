@@ -1,7 +1,7 @@
 /* Time passing on the run queues: work getting done, ticks, and the switches that they cause. */
-#include "classes.h"
+#include "ops.h"
 
-enum { IDLE_PRIO = 120, STOP_BITS = 3 };
+enum { IDLE_PRIO = 120, STOP_BITS = 4 };
 /* What comes first among things due at the same instant; then the lower CPU does. */
 enum order { ORDER_CPU, ORDER_TICK, ORDER_UNTIL, ORDER_SCHEDULE };
 
@@ -18,18 +18,29 @@ void queues_start(struct queues *q, struct runqueue *rqs, int64_t now)
 
         *rq = (struct runqueue){
             .cpu = cpu, .curr = &rq->idle, .curr_id = NOBODY, .resume_at = now, .last_tick = -NEVER,
-            .rt_top = RT_LEVELS, .rt_runtime = NEVER, .avg_idle = 2 * q->settings.cache_hot_time,
-            .idle_since = NEVER, .next_balance = now, .next_idle_balance = now,
-            .idle = {.id = NOBODY, .cpu = cpu, .last_ran_on = cpu, .band = BAND_IDLE, .prio = IDLE_PRIO},
+            .speed = FULL_SPEED, .last_switch = now, .idle_latency = q->settings.idle_latency, .idle_since = NEVER,
+            .idle = {.id = NOBODY, .cpu = cpu, .last_ran_on = cpu, .band = IDLE_BAND, .prio = IDLE_PRIO},
         };
     }
+}
+
+static int64_t work_in(const struct runqueue *rq, int64_t time)
+{
+    return rq->speed == FULL_SPEED ? time : (int64_t)MIN((__int128)time * rq->speed / FULL_SPEED, NEVER);
+}
+
+static int64_t time_for(const struct runqueue *rq, int64_t work)
+{
+    if (rq->speed == FULL_SPEED)
+        return work;
+    return MIN(((__int128)work * FULL_SPEED + rq->speed - 1) / rq->speed, NEVER);
 }
 
 /* The running task has worked since resume_at, which the kernel's own work pushes on. */
 static void settle_work(struct queues *q, struct runqueue *rq)
 {
     struct entity *curr = rq->curr;
-    int64_t done = MIN(q->now - rq->resume_at, curr->work_left);
+    int64_t done = MIN(work_in(rq, q->now - rq->resume_at), curr->work_left);
 
     if (done > 0) {
         curr->work_left -= done;
@@ -42,7 +53,7 @@ static void settle_work(struct queues *q, struct runqueue *rq)
 static void charge(struct queues *q, struct runqueue *rq, int64_t cost)
 {
     if (is_idle(rq) && rq->resume_at < q->now)
-        cost += q->settings.idle_latency;
+        cost += rq->idle_latency;
     settle_work(q, rq);
     rq->resume_at += cost;
     q->due[rq->cpu] = STALE;
@@ -53,10 +64,17 @@ void queues_charge(struct queues *q, int cpu, int64_t cost)
     charge(q, &q->rq[cpu], cost);
 }
 
-void queues_resched(struct queues *q, int cpu, int reason)
+void queues_set_speed(struct queues *q, int cpu, int speed)
+{
+    if (!is_idle(&q->rq[cpu])) /* a sleeping CPU sleeps on */
+        charge(q, &q->rq[cpu], 0);
+    q->rq[cpu].speed = speed;
+}
+
+void queues_resched_from(struct queues *q, int waker_cpu, int cpu, int reason)
 {
     struct runqueue *rq = &q->rq[cpu];
-    bool remote = q->waker_cpu != NOBODY && q->waker_cpu != cpu;
+    bool remote = waker_cpu != NOBODY && waker_cpu != cpu;
 
     if (rq->need_resched)
         return;
@@ -65,21 +83,25 @@ void queues_resched(struct queues *q, int cpu, int reason)
     rq->reason = reason;
 }
 
+void queues_resched(struct queues *q, int cpu, int reason)
+{
+    queues_resched_from(q, q->waker_cpu, cpu, reason);
+}
+
 static void tick_cpu(struct queues *q, struct runqueue *rq)
 {
-    const struct queue_class *class = class_of(rq->curr->band);
+    struct queue *own = q->by_band[rq->curr->band];
 
     rq->last_tick = q->now;
     q->ticks++;
     charge(q, rq, q->settings.tick_cost);
-    if (q->settings.bfs)
-        bfs_track_iso(q, rq);
-    if (rq->curr->band == BAND_FAIR) /* by name, so that the commonest case is inlined */
-        fair_class.tick(q, rq, rq->curr);
-    else if (class)
-        class->tick(q, rq, rq->curr);
+    FOR_EACH_QUEUE(queue, q)
+        if (queue->ops->cpu_tick)
+            queue->ops->cpu_tick(queue, rq);
+    if (own)
+        own->ops->task_tick(own, rq->curr);
     if (rq->curr->wants_ticks || q->settings.every_tick)
-        tell_model(q, rq, STOP_TICK);
+        raise_stop(q, rq->cpu, STOP_TICK);
 }
 
 void queues_tick_cpu(struct queues *q, int cpu)
@@ -88,62 +110,21 @@ void queues_tick_cpu(struct queues *q, int cpu)
         tick_cpu(q, &q->rq[cpu]);
 }
 
-/* Something waits for a CPU, or busy CPUs might be spread better over cores and packages. */
-static bool worth_balancing(struct queues *q)
-{
-    const struct settings *s = &q->settings;
-    bool flat = s->threads == 1 && s->package_size == s->cpus;
-
-    return q->overloaded_cpus || (!flat && q->busy_cpus > 1);
-}
-
-/* The greatest load on any CPU; vast once real-time work may have made their powers differ. */
-static int64_t heaviest_load(struct queues *q)
-{
-    int64_t heaviest = 0;
-
-    FOR_EACH_RQ(rq, q)
-        heaviest = MAX(heaviest, rq->rt_total ? NEVER / 100 : rq->load);
-    return heaviest;
-}
-
-static bool is_due_to_balance(struct queues *q, struct runqueue *rq)
-{
-    return q->now >= (rq->nr_running ? rq->next_balance : rq->next_idle_balance);
-}
-
-static bool trigger_load_balance(struct queues *q)
-{
-    int64_t heaviest = worth_balancing(q) ? heaviest_load(q) : 0;
-
-    FOR_EACH_RQ(rq, q) {
-        if (!is_due_to_balance(q, rq))
-            continue;
-        if (100 * heaviest > rq->tolerated_pct * rq->load)
-            tell_model(q, rq, STOP_BALANCE);
-        else if (rq->nr_running)
-            rq->next_balance = q->now + q->settings.balance_period;
-    }
-    return heaviest;
-}
-
 /* True if it has left some CPU with something to do. */
 __attribute__((flatten)) static bool tick(struct queues *q)
 {
-    bool stirred = false, balance_due = false;
+    bool stirred = false;
 
     q->now = q->next_tick;
     q->next_tick += q->settings.tick_period;
     FOR_EACH_RQ(rq, q) {
         if (!q->settings.nohz || !is_idle(rq) || rq->in_interrupt)
             tick_cpu(q, rq);
-        rq->cpu_load[0] = rq->load;
-        rq->cpu_load[1] = (rq->cpu_load[1] + rq->load + (rq->load > rq->cpu_load[1])) >> 1;
         stirred |= rq->need_resched || rq->pending;
-        balance_due |= is_due_to_balance(q, rq);
     }
-    if (balance_due && q->settings.balance_period)
-        stirred |= trigger_load_balance(q);
+    FOR_EACH_QUEUE(queue, q)
+        if (queue->ops->machine_tick)
+            stirred |= queue->ops->machine_tick(queue);
     return stirred;
 }
 
@@ -151,12 +132,14 @@ __attribute__((flatten)) static bool tick(struct queues *q)
 static void skip_idle_ticks(struct queues *q, int64_t until)
 {
     const struct settings *s = &q->settings;
-    bool ticks_leave_marks = !s->nohz && (q->iso_load || s->tick_cost + s->idle_latency >= s->tick_period);
 
-    if (s->every_tick || q->busy_cpus || ticks_leave_marks)
+    if (s->every_tick || q->busy_cpus)
         return;
     FOR_EACH_RQ(rq, q)
-        if (!is_idle(rq) || rq->resume_at >= q->next_tick || rq->cpu_load[1])
+        if (rq->resume_at >= q->next_tick || (!s->nohz && s->tick_cost + rq->idle_latency >= s->tick_period))
+            return;
+    FOR_EACH_QUEUE(queue, q)
+        if (queue->ops->at_rest && !queue->ops->at_rest(queue))
             return;
 
     int64_t skipped = (until - q->next_tick) / s->tick_period;
@@ -178,7 +161,7 @@ static inline uint64_t next_due(struct queues *q, struct runqueue *rq)
         return moment(rq->resume_at, ORDER_CPU);
     if (rq->need_resched && !rq->preempt_off)
         return moment(rq->resume_at, ORDER_SCHEDULE);
-    return is_idle(rq) ? UINT64_MAX : moment(rq->resume_at + rq->curr->work_left, ORDER_CPU);
+    return is_idle(rq) ? UINT64_MAX : moment(rq->resume_at + time_for(rq, rq->curr->work_left), ORDER_CPU);
 }
 
 /* The CPU whose next moment comes first, if any has one. The scan stays within one small array. */
@@ -222,11 +205,12 @@ static enum stop take_stop(struct queues *q, struct runqueue *rq)
 /* Could the next pick involve a class in the model, or a task of another CPU's queue? */
 static bool schedule_needs_model(struct queues *q, struct runqueue *rq)
 {
-    const struct settings *s = &q->settings;
-    bool about_to_idle = rq->nr_running == (rq->curr->state != STATE_RUNNABLE);
-
-    return q->in_model || s->every_tick || (s->cpus > 1 && q->rt_overloaded_cpus) ||
-           (about_to_idle && q->overloaded_cpus && rq->avg_idle >= s->cache_hot_time);
+    if (q->in_model || q->settings.every_tick)
+        return true;
+    FOR_EACH_QUEUE(queue, q)
+        if (queue->ops->needs_model && queue->ops->needs_model(queue, rq))
+            return true;
+    return false;
 }
 
 int queues_advance(struct queues *q, int64_t until)
@@ -257,7 +241,7 @@ int queues_advance(struct queues *q, int64_t until)
             if (schedule_needs_model(q, rq))
                 return rq->cpu << STOP_BITS | STOP_SCHEDULE;
             schedule(q, rq);
-            if (next_due(q, rq) <= due || (q->settings.bfs && !q->settings.switch_cost))
+            if (next_due(q, rq) <= due || !q->settings.switch_cost)
                 break;
         }
     }

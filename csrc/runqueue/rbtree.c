@@ -2,8 +2,6 @@
 
 #include <stddef.h>
 
-enum { LEFT, RIGHT };
-
 static bool is_red(const struct rb_node *node)
 {
     return node && node->red;
@@ -11,7 +9,7 @@ static bool is_red(const struct rb_node *node)
 
 static int side_of(const struct rb_node *node)
 {
-    return node->parent->child[RIGHT] == node;
+    return node->parent->child[RB_RIGHT] == node;
 }
 
 static void adopt(struct rb_node *parent, int side, struct rb_node *child)
@@ -40,16 +38,26 @@ static inline void rotate(struct rb_tree *tree, struct rb_node *node, int side)
     adopt(node, !side, riser->child[side]);
     replace(tree, node, riser);
     adopt(riser, side, node);
+    if (tree->augment) {
+        tree->augment(node);
+        tree->augment(riser);
+    }
+}
+
+static void augment_upwards(struct rb_tree *tree, struct rb_node *node)
+{
+    for (; tree->augment && node; node = node->parent)
+        tree->augment(node);
 }
 
 struct rb_node *rb_next(struct rb_node *node)
 {
-    if (node->child[RIGHT]) {
-        for (node = node->child[RIGHT]; node->child[LEFT];)
-            node = node->child[LEFT];
+    if (node->child[RB_RIGHT]) {
+        for (node = node->child[RB_RIGHT]; node->child[RB_LEFT];)
+            node = node->child[RB_LEFT];
         return node;
     }
-    while (node->parent && side_of(node) == RIGHT)
+    while (node->parent && side_of(node) == RB_RIGHT)
         node = node->parent;
     return node->parent;
 }
@@ -85,7 +93,7 @@ void rb_insert(struct rb_tree *tree, struct rb_node *node, int64_t key)
     *node = (struct rb_node){.key = key, .red = true};
     /* Fetching both children beside the key halves the wait for memory at each level. */
     for (struct rb_node *at = tree->root; at;) {
-        struct rb_node *left = at->child[LEFT], *right = at->child[RIGHT];
+        struct rb_node *left = at->child[RB_LEFT], *right = at->child[RB_RIGHT];
 
         parent = at;
         at = key < at->key ? left : right;
@@ -94,6 +102,7 @@ void rb_insert(struct rb_tree *tree, struct rb_node *node, int64_t key)
     *(parent ? &parent->child[key >= parent->key] : &tree->root) = node;
     if (!tree->leftmost || key < tree->leftmost->key)
         tree->leftmost = node;
+    augment_upwards(tree, node);
     mend_red_under_red(tree, node);
 }
 
@@ -109,7 +118,7 @@ static void mend_missing_black(struct rb_tree *tree, struct rb_node *parent, int
             rotate(tree, parent, side);
             sibling = parent->child[!side];
         }
-        if (is_red(sibling->child[LEFT]) || is_red(sibling->child[RIGHT])) {
+        if (is_red(sibling->child[RB_LEFT]) || is_red(sibling->child[RB_RIGHT])) {
             if (!is_red(sibling->child[!side])) {
                 rotate(tree, sibling, !side);
                 sibling = sibling->parent;
@@ -132,20 +141,21 @@ static void mend_missing_black(struct rb_tree *tree, struct rb_node *parent, int
 static void erase_anywhere(struct rb_tree *tree, struct rb_node *node)
 {
     /* A node with two children stays in the tree's shape; its successor's place goes instead. */
-    struct rb_node *gone = node->child[LEFT] && node->child[RIGHT] ? rb_next(node) : node;
-    struct rb_node *orphan = gone->child[gone->child[LEFT] ? LEFT : RIGHT], *parent = gone->parent;
-    int side = parent ? side_of(gone) : LEFT;
+    struct rb_node *gone = node->child[RB_LEFT] && node->child[RB_RIGHT] ? rb_next(node) : node;
+    struct rb_node *orphan = gone->child[gone->child[RB_LEFT] ? RB_LEFT : RB_RIGHT], *parent = gone->parent;
+    int side = parent ? side_of(gone) : RB_LEFT;
     bool was_red = gone->red;
 
     replace(tree, gone, orphan);
     if (gone != node) {
         replace(tree, node, gone);
-        adopt(gone, LEFT, node->child[LEFT]);
-        adopt(gone, RIGHT, node->child[RIGHT]);
+        adopt(gone, RB_LEFT, node->child[RB_LEFT]);
+        adopt(gone, RB_RIGHT, node->child[RB_RIGHT]);
         gone->red = node->red;
         if (parent == node)
             parent = gone;
     }
+    augment_upwards(tree, parent);
     if (orphan)
         orphan->red = false;
     else if (!was_red && parent)
@@ -155,11 +165,11 @@ static void erase_anywhere(struct rb_tree *tree, struct rb_node *node)
 /* The usual node to go is the leftmost: a left child whose own only child, if any, is a red leaf. */
 void rb_erase(struct rb_tree *tree, struct rb_node *node)
 {
-    struct rb_node *orphan = node->child[RIGHT], *parent = node->parent;
+    struct rb_node *orphan = node->child[RB_RIGHT], *parent = node->parent;
 
     if (node == tree->leftmost)
         tree->leftmost = orphan ? orphan : parent;
-    if (!parent || parent->child[LEFT] != node || node->child[LEFT]) {
+    if (!parent || parent->child[RB_LEFT] != node || node->child[RB_LEFT]) {
         erase_anywhere(tree, node);
         return;
     }
@@ -167,9 +177,10 @@ void rb_erase(struct rb_tree *tree, struct rb_node *node)
     struct rb_node *heir = orphan ? orphan : node; /* writing to a node that has gone saves a branch */
     bool short_of_a_black = !orphan & !node->red;
 
-    parent->child[LEFT] = orphan;
+    parent->child[RB_LEFT] = orphan;
     heir->parent = parent;
     heir->red = false;
+    augment_upwards(tree, parent);
     if (short_of_a_black)
-        mend_missing_black(tree, parent, LEFT);
+        mend_missing_black(tree, parent, RB_LEFT);
 }

@@ -3,6 +3,8 @@
 #include <stdbool.h>
 #include <stdint.h>
 
+enum { RB_LEFT, RB_RIGHT };
+
 struct rb_node {
     struct rb_node *parent, *child[2];
     int64_t key;
@@ -11,6 +13,7 @@ struct rb_node {
 
 struct rb_tree {
     struct rb_node *root, *leftmost;
+    void (*augment)(struct rb_node *node); /* if set, recomputes what a node knows of its subtree */
 };
 
 /* Equal keys keep their order of arrival. */

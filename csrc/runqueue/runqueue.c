@@ -1,12 +1,27 @@
 /* The steps that every class shares: waking, blocking, moving and switching. */
-#include "classes.h"
+#include "ops.h"
 
-const struct queue_class *class_of(int band)
+/* Call an optional operation of an entity's own queue, or of every queue. */
+#define TELL_OWN(q, e, op, ...)                       \
+    do {                                              \
+        struct queue *own_ = (q)->by_band[(e)->band]; \
+        if (own_ && own_->ops->op)                    \
+            own_->ops->op(own_, e, ##__VA_ARGS__);    \
+    } while (0)
+#define TELL_ALL(q, op, ...)  \
+    FOR_EACH_QUEUE(queue, q)  \
+        if (queue->ops->op)   \
+            queue->ops->op(queue, __VA_ARGS__)
+
+void queues_install(struct queues *q, struct queue *queue)
 {
-    static const struct queue_class *const classes[BAND_IDLE + 1] = {
-        [BAND_RT] = &rt_class, [BAND_FAIR] = &fair_class, [BAND_BFS] = &bfs_class};
-
-    return classes[band];
+    queue->q = q;
+    q->by_band[queue->band] = queue;
+    for (int band = 0, count = 0; band < BANDS; band++)
+        if (q->by_band[band])
+            q->installed[count++] = q->by_band[band];
+    if (queue->ops->start)
+        queue->ops->start(queue);
 }
 
 static void record(struct queues *q, struct event event)
@@ -26,84 +41,78 @@ void queues_record_prio(struct queues *q, struct entity *e, int cpu, int old_pri
                              .prio = e->prio, .other_prio = old_prio});
 }
 
-static void explain(struct queues *q, struct entity *e, enum reason reason)
+static void explain(struct queues *q, struct entity *e, int reason)
 {
     if (!q->settings.explain || !reason)
         return;
 
-    struct runqueue *rq = &q->rq[e->cpu];
-    int others = e->band == BAND_BFS ? bfs_tasks_ahead(q, e) : MAX(rq->nr_running - 1, 1);
+    struct queue *queue = q->by_band[e->band];
+    int others = queue && queue->ops->tasks_ahead ? queue->ops->tasks_ahead(queue, e)
+                                                  : MAX(q->rq[e->cpu].nr_running - 1, 1);
 
     queues_record(q, EVENT_REASON, e->cpu, e->id, NOBODY, reason, others);
 }
 
-/* Keep the machine-wide counts that tell whether balancing could do anything. */
 static void recount(struct queues *q, struct runqueue *rq)
 {
-    int nr_running = rq->fair_count + rq->rt_count + (rq->curr->band < BAND_RT);
-    bool overloaded = nr_running > 1 && rq->fair_count;
+    int nr_running = rq->nr_queued + (!is_idle(rq) && !q->per_cpu[rq->curr->band]);
 
     q->busy_cpus += (nr_running > 0) - (rq->nr_running > 0);
-    q->overloaded_cpus += overloaded - rq->overloaded;
     rq->nr_running = nr_running;
-    rq->overloaded = overloaded;
+    TELL_ALL(q, recounted, rq);
+}
+
+static void count_runnable(struct queues *q, struct entity *e, int change)
+{
+    q->in_model += q->by_band[e->band] ? 0 : change;
+    q->rq[e->cpu].nr_queued += q->per_cpu[e->band] ? change : 0;
+    recount(q, &q->rq[e->cpu]);
 }
 
 static void activate(struct queues *q, struct entity *e, bool woken)
 {
-    const struct queue_class *class = class_of(e->band);
-
     e->on_rq = true;
-    if (class)
-        class->enqueue(q, &q->rq[e->cpu], e, woken);
-    else
-        q->in_model++;
-    recount(q, &q->rq[e->cpu]);
+    TELL_OWN(q, e, enqueue, woken);
+    count_runnable(q, e, 1);
 }
 
 static void deactivate(struct queues *q, struct entity *e)
 {
-    const struct queue_class *class = class_of(e->band);
-
     e->on_rq = false;
-    if (class)
-        class->dequeue(q, &q->rq[e->cpu], e);
-    else
-        q->in_model--;
-    recount(q, &q->rq[e->cpu]);
+    TELL_OWN(q, e, dequeue);
+    count_runnable(q, e, -1);
 }
 
 static void set_task_cpu(struct queues *q, struct entity *e, int cpu, int acting_cpu)
 {
     if (cpu == e->cpu)
         return;
-    if (e->band == BAND_FAIR)
-        e->vruntime += q->rq[cpu].min_vruntime - q->rq[e->cpu].min_vruntime;
     record(q, (struct event){.kind = EVENT_MIGRATE, .cpu = acting_cpu, .task = e->id,
                              .other = q->rq[acting_cpu].curr_id, .prio = e->prio, .arg = cpu, .value = e->cpu});
+    TELL_OWN(q, e, leave_cpu);
     e->cpu = cpu;
+    TELL_OWN(q, e, join_cpu);
+}
+
+int preempt_lower_class(struct queues *q, struct entity *e)
+{
+    if (e->band > q->rq[e->cpu].curr->band)
+        return REASON_HIGHER_PRIORITY;
+    queues_resched(q, e->cpu, REASON_HIGHER_PRIORITY);
+    return REASON_NONE;
 }
 
 static void check_preempt_curr(struct queues *q, struct entity *e, int flags)
 {
-    const struct queue_class *class = class_of(e->band);
-    struct runqueue *rq = &q->rq[e->cpu];
+    struct queue *queue = q->by_band[e->band];
 
-    if (!class)
-        return;
-    if (e->band == BAND_RT && rq->rt_throttled)
-        explain(q, e, REASON_THROTTLED);
-    else if (e->band == rq->curr->band || e->band == BAND_BFS)
-        explain(q, e, class->check_preempt(q, rq, e, flags));
-    else if (e->band < rq->curr->band)
-        queues_resched(q, e->cpu, REASON_HIGHER_PRIORITY);
-    else
-        explain(q, e, REASON_HIGHER_PRIORITY);
+    if (queue)
+        explain(q, e, queue->ops->check_preempt(queue, e, flags));
 }
 
 static void end_idle_spell(struct queues *q, struct runqueue *rq)
 {
-    int64_t spell = q->now - rq->idle_since, longest = 2 * q->settings.cache_hot_time;
+    int64_t spell = q->now - rq->idle_since, longest = q->longest_idle;
 
     if (rq->idle_since == NEVER)
         return;
@@ -135,10 +144,7 @@ void queues_wake(struct queues *q, struct entity *e, int cpu, int flags, int wak
 void queues_fork(struct queues *q, struct entity *child, struct entity *parent)
 {
     child->cpu = parent->cpu;
-    if (child->band == BAND_FAIR)
-        fair_fork(q, &q->rq[parent->cpu], child);
-    else if (child->band == BAND_BFS)
-        bfs_fork(q, child, parent);
+    TELL_OWN(q, child, task_fork, parent);
     queues_record(q, EVENT_FORK, parent->cpu, parent->id, child->id, 0, 0);
 }
 
@@ -150,10 +156,7 @@ void queues_block(struct queues *q, struct entity *e, int state)
 
 void queues_yield(struct queues *q, struct entity *e)
 {
-    if (e->band == BAND_FAIR)
-        fair_yield(q, &q->rq[e->cpu], e);
-    else if (e->band == BAND_RT)
-        rt_requeue(&q->rq[e->cpu], e);
+    TELL_OWN(q, e, yield_task);
     queues_resched(q, e->cpu, REASON_YIELDED);
 }
 
@@ -165,63 +168,63 @@ void queues_move(struct queues *q, struct entity *e, int cpu)
     check_preempt_curr(q, e, 0);
 }
 
-/* Outside the fair class, vruntime is kept as a distance from min_vruntime. */
 void queues_detach(struct queues *q, struct entity *e)
 {
     if (e->on_rq) {
         deactivate(q, e);
         e->on_rq = true;
     }
-    if (e->band == BAND_FAIR)
-        e->vruntime -= q->rq[e->cpu].min_vruntime;
+    TELL_OWN(q, e, leave_cpu);
 }
 
 void queues_attach(struct queues *q, struct entity *e, int cpu)
 {
-    const struct queue_class *class = class_of(e->band);
-
-    if (e->band == BAND_FAIR)
-        e->vruntime += q->rq[e->cpu].min_vruntime;
+    TELL_OWN(q, e, join_cpu);
     if (!e->on_rq)
         return;
     set_task_cpu(q, e, cpu, cpu);
     activate(q, e, false);
-    if (!e->on_cpu)
+    if (e->on_cpu)
+        TELL_OWN(q, e, set_curr);
+    else
         check_preempt_curr(q, e, 0);
-    else if (class)
-        class->set_curr(q, &q->rq[cpu], e);
 }
 
 bool queues_put_prev(struct queues *q, int cpu)
 {
-    struct runqueue *rq = &q->rq[cpu];
-    struct entity *prev = rq->curr;
-    const struct queue_class *class = class_of(prev->band);
+    struct entity *prev = q->rq[cpu].curr;
 
     if (prev->state != STATE_RUNNABLE)
         deactivate(q, prev);
-    if (class)
-        class->put_prev(q, rq, prev);
+    TELL_OWN(q, prev, put_prev);
     prev->on_cpu = false;
     return prev->on_rq;
 }
 
 int queues_pick(struct queues *q, int cpu, int band)
 {
-    struct entity *e = class_of(band)->pick(q, &q->rq[cpu]);
+    struct entity *e = q->by_band[band]->ops->pick(q->by_band[band], cpu);
 
     return e ? e->id : NOBODY;
 }
 
+static void explain_displaced(struct queues *q, struct entity *e, int reason)
+{
+    struct queue *queue = q->by_band[e->band];
+
+    explain(q, e, queue && queue->ops->why_displaced ? queue->ops->why_displaced(queue, e, reason) : reason);
+}
+
 static void context_switch(struct queues *q, struct runqueue *rq, struct entity *prev, struct entity *next)
 {
-    if (prev->on_rq)
-        explain(q, prev, prev->renewed ? REASON_NEW_DEADLINE : rq->reason);
+    if (q->settings.explain && prev->on_rq)
+        explain_displaced(q, prev, rq->reason);
     record(q, (struct event){.kind = EVENT_SWITCH, .cpu = rq->cpu, .task = prev->id, .prio = prev->prio,
                              .arg = prev->state, .other = next->id, .other_prio = next->prio});
     if (next->last_ran_on != rq->cpu && next->last_ran_on != NOBODY)
         queues_charge(q, rq->cpu, q->settings.migration_cost);
     next->last_ran_on = rq->cpu;
+    rq->last_switch = q->now;
     recount(q, rq);
     if (is_idle(rq))
         rq->idle_since = q->now;
@@ -231,11 +234,9 @@ void queues_switch_to(struct queues *q, int cpu, struct entity *next)
 {
     struct runqueue *rq = &q->rq[cpu];
     struct entity *prev = rq->curr;
-    const struct queue_class *class = class_of(next->band);
 
     set_task_cpu(q, next, cpu, cpu);
-    if (class)
-        class->set_curr(q, rq, next);
+    TELL_OWN(q, next, set_curr);
     next->on_cpu = true;
     rq->curr = next;
     rq->curr_id = next->id;
@@ -243,40 +244,23 @@ void queues_switch_to(struct queues *q, int cpu, struct entity *next)
     q->due[cpu] = STALE;
     if (next != prev)
         context_switch(q, rq, prev, next);
-    if (q->settings.bfs)
-        bfs_switched(q, rq, prev);
+    TELL_ALL(q, switched, rq, prev);
 }
 
 __attribute__((flatten)) void schedule(struct queues *q, struct runqueue *rq)
 {
-    struct entity *next;
+    struct entity *next = NULL;
 
     queues_put_prev(q, rq->cpu);
-    if (q->settings.bfs)
-        next = bfs_class.pick(q, rq);
-    else if (!(next = rt_class.pick(q, rq)))
-        next = fair_class.pick(q, rq);
+    FOR_EACH_QUEUE(queue, q)
+        if ((next = queue->ops->pick(queue, rq->cpu)))
+            break;
     queues_switch_to(q, rq->cpu, next ? next : &rq->idle);
 }
 
 int queues_waiting(struct queues *q, int cpu, int band, int *ids)
 {
-    struct runqueue *rq = &q->rq[cpu];
-    int count = 0;
+    struct queue *queue = q->by_band[band];
 
-    if (band == BAND_FAIR)
-        for (struct rb_node *node = rq->timeline.leftmost; node; node = rb_next(node))
-            ids[count++] = ((struct entity *)node)->id;
-    else
-        FOR_EACH_LEVEL(level, &rq->rt)
-            FOR_EACH_AT(e, &rq->rt, level)
-                if (!e->on_cpu)
-                    ids[count++] = e->id;
-    return count;
-}
-
-void queues_source_loads(struct queues *q, int first, int count, int index, int64_t *loads)
-{
-    for (struct runqueue *rq = q->rq + first; count--; rq++)
-        *loads++ = index ? MIN(rq->load, rq->cpu_load[index - 1]) : rq->load;
+    return queue->ops->waiting ? queue->ops->waiting(queue, cpu, ids) : 0;
 }

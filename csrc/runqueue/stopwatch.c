@@ -2,7 +2,7 @@
 
 #include <time.h>
 
-#include "classes.h"
+#include "ops.h"
 
 enum { BATCH = 32, STATE_SLEEPING = 1 };
 
@@ -14,23 +14,28 @@ static int64_t clock_ns(void)
     return (int64_t)now.tv_sec * 1000000000 + now.tv_nsec;
 }
 
-/* Take a batch of waiting tasks out and put them back, each somewhere else in the order. */
-static double time_requeue(int operation, struct queues **machines, int copies, struct entity **entities,
-                           int waiting, int rounds)
+static int64_t *field(struct entity *e, int offset)
 {
-    const struct queue_class *class = class_of(entities[0]->band);
+    return (int64_t *)((char *)e->own + offset);
+}
+
+/* Take a batch of waiting tasks out and put them back, each somewhere else in the order. */
+static double time_requeue(struct subject subject, int operation, struct queues **machines, int copies,
+                           struct entity **entities, int waiting, int rounds)
+{
+    int band = entities[0]->band;
     int each = MIN(MAX(BATCH / copies, 1), waiting), size = MIN(each * copies, BATCH);
     uint32_t random = 1;
     int64_t total = 0;
 
     for (int round = 0; round < rounds; round++) {
         struct entity *batch[BATCH];
-        struct queues *home[BATCH];
+        struct queue *home[BATCH];
 
         for (int i = 0; i < size; i++) {
             struct entity **own = entities + i / each * (waiting + 1);
 
-            home[i] = machines[i / each];
+            home[i] = machines[i / each]->by_band[band];
             batch[i] = own[((int64_t)round * each + i % each) % waiting];
             batch[i] = batch[i]->on_cpu ? own[waiting] : batch[i];
         }
@@ -38,26 +43,26 @@ static double time_requeue(int operation, struct queues **machines, int copies, 
         int64_t start = clock_ns();
 
         for (int i = 0; i < size; i++)
-            class->dequeue(home[i], home[i]->rq, batch[i]);
+            home[i]->ops->dequeue(home[i], batch[i]);
 
         int64_t dequeued = clock_ns();
 
-        for (int i = 0; i < size; i++) {
+        for (int i = 0; i < size && subject.key_at >= 0; i++) {
             random = random * 1664525 + 1013904223;
-            batch[i]->vruntime = home[i]->rq->min_vruntime + (random >> 8);
+            *field(batch[i], subject.key_at) = *field(home[i]->q->rq->curr, subject.key_at) + (random >> 8);
         }
 
         int64_t before = clock_ns(), resumed = clock_ns();
 
         for (int i = 0; i < size; i++)
-            class->enqueue(home[i], home[i]->rq, batch[i], true);
+            home[i]->ops->enqueue(home[i], batch[i], true);
         total += operation == OPERATION_ENQUEUE ? clock_ns() - resumed : dequeued - start;
         total -= resumed - before; /* what reading the clock takes */
     }
     return (double)total / rounds / size;
 }
 
-static double time_decisions(int operation, struct queues *q, int rounds)
+static double time_decisions(struct subject subject, int operation, struct queues *q, int rounds)
 {
     struct runqueue *rq = q->rq;
     int64_t start = clock_ns();
@@ -70,9 +75,10 @@ static double time_decisions(int operation, struct queues *q, int rounds)
         if (operation == OPERATION_TICK) {
             queues_tick_cpu(q, 0);
         } else if (operation == OPERATION_PICK_NEXT) {
-            if (curr->band == BAND_RT)
-                rt_requeue(rq, curr);
-            curr->time_slice = 0;
+            if (subject.yields)
+                q->by_band[curr->band]->ops->yield_task(q->by_band[curr->band], curr);
+            if (subject.slice_at >= 0)
+                *field(curr, subject.slice_at) = 0;
             schedule(q, rq);
         } else {
             queues_block(q, curr, STATE_SLEEPING);
@@ -83,12 +89,12 @@ static double time_decisions(int operation, struct queues *q, int rounds)
     return (double)(clock_ns() - start) / rounds;
 }
 
-double time_operation(int operation, struct queues **machines, int copies, struct entity **entities,
-                      int waiting, int rounds)
+double time_operation(struct subject subject, int operation, struct queues **machines, int copies,
+                      struct entity **entities, int waiting, int rounds)
 {
     if (operation == OPERATION_ENQUEUE || operation == OPERATION_DEQUEUE)
-        return time_requeue(operation, machines, copies, entities, waiting, rounds);
-    return time_decisions(operation, machines[0], rounds);
+        return time_requeue(subject, operation, machines, copies, entities, waiting, rounds);
+    return time_decisions(subject, operation, machines[0], rounds);
 }
 
 double time_tree(struct rb_tree *tree, const int32_t *steps, int count)

@@ -10,18 +10,21 @@ from pykern.kernel.irq.softirq import Softirqs
 from pykern.kernel.jobs import Jobs
 from pykern.kernel.machine import Config
 from pykern.kernel.sched.base import SchedClass
-from pykern.kernel.settings import configure, queue_settings
-from pykern.kernel.task import REAL_TIME, Call, Task
+from pykern.kernel.sched.policy import has_exact_timers, traced_prio
+from pykern.kernel.settings import queue_settings
+from pykern.kernel.task import Call, Task
 from pykern.kernel.time.agenda import Agenda
-from pykern.runqueue import make_queues
+from pykern.runqueue import make_queues, make_tree
 from pykern.runqueue.protocol import WAKE_FORK
+from pykern.runqueue.tree import Tree
 from pykern.trace.events import IDLE, Context, Kind, State
 from pykern.trace.reasons import Reason
-from pykern.workload.program import Policy, Scheduling, Step
+from pykern.workload.program import Scheduling, Step
 from pykern.workload.workload import TaskSpec, Workload
 
 FIRST_PID = 1000
 MAX_TASKS = 200_000
+ORDINARY = Scheduling()
 # Looking a member up in an enum costs as much as a call, so the hot paths use these.
 IN_TASK, SLEEPING = int(Context.TASK), int(State.SLEEPING)
 
@@ -47,6 +50,8 @@ class Kernel:
         self.interrupts = Interrupts(self)
         self.softirqs = Softirqs(self)
         self.tasks: list[Task] = []
+        self.waker_cpu = self.wake_flags = 0  # of the latest wake-up
+        self.balancing = True  # may the balancers of normal tasks move them?
         self.has_affinities = False
         self.strings: dict[str, int] = {}
         self.warnings: dict[str, None] = {}
@@ -56,6 +61,7 @@ class Kernel:
 
         self.classes = classes
         for sched_class in classes:
+            self.queues.shared.per_cpu[sched_class.band] |= sched_class.per_cpu
             sched_class.attach(self)
         self._before_pick = _overriding(classes, "before_pick")
         self._after_switch = _overriding(classes, "after_switch")
@@ -69,6 +75,7 @@ class Kernel:
         self, task: Task, this_cpu: int, context: int = IN_TASK, flags: int = 0, late: int = 0
     ) -> None:
         task.waits_on = None
+        self.waker_cpu, self.wake_flags = this_cpu, flags
         entity, sched_class = task.entity, task.sched_class
         if task.awaits_job:
             self.jobs.release(task, self.now)
@@ -82,6 +89,7 @@ class Kernel:
 
     def wake_up_new_task(self, task: Task, parent: Task) -> None:
         self.queues.fork(task.entity, parent.entity)
+        task.sched_class.task_forked(task, parent)
         self.try_to_wake_up(task, parent.entity.cpu, IN_TASK, WAKE_FORK)
 
     def start_runnable(self, task: Task) -> None:
@@ -143,11 +151,17 @@ class Kernel:
         self.queues.attach(task.entity, task.entity.cpu)
         return task
 
-    def create_thread(self, name: str, steps: Iterator[Step | Call], cpu: int, priority: int = 0) -> Task:
-        """One of the kernel's own per-CPU threads, under the pid that it has in the recording."""
+    def create_thread(
+        self,
+        name: str,
+        steps: Iterator[Step | Call],
+        cpu: int,
+        scheduling: Scheduling = ORDINARY,
+        bound: bool = True,
+    ) -> Task:
+        """One of the kernel's own threads, under the pid that it has in the recording."""
         stand_ins = (spec for spec in self.workload.tasks if spec.name == name and not spec.program)
-        scheduling = Scheduling(Policy.FIFO, priority=priority) if priority else Scheduling()
-        spec = TaskSpec(name, name, (), scheduling, frozenset([cpu]))
+        spec = TaskSpec(name, name, (), scheduling, frozenset([cpu]) if bound else None)
         return self.create_task(spec, steps, cpu, next((spec.pid for spec in stand_ins), None))
 
     def class_for(self, task: Task) -> SchedClass:
@@ -182,9 +196,19 @@ class Kernel:
             return task.entity.cpu
         return min(task.allowed(self.cpus), key=lambda cpu: self.rqs[cpu].nr_running)
 
-    def explain(self, task: Task, reason: Reason) -> None:
+    def explain(self, task: Task, reason: Reason, value: int = 0) -> None:
+        """Log why a task has to wait. `value` goes into the reason's words."""
         if self.settings.explain:
-            self.queues.record(Kind.REASON, task.entity.cpu, task.id, IDLE, reason, 0)
+            self.queues.record(Kind.REASON, task.entity.cpu, task.id, IDLE, reason, value)
+
+    def make_tree(self) -> Tree:
+        return make_tree(self.config.backend)
+
+    def track_idle_spells(self, longest: int) -> None:
+        """Keep each CPU's avg_idle. It starts at `longest`, and a longer spell puts it back there."""
+        self.queues.shared.longest_idle = longest
+        for rq in self.rqs:
+            rq.avg_idle = longest
 
     def intern(self, text: str) -> int:
         return self.strings.setdefault(text, len(self.strings))
@@ -193,12 +217,13 @@ class Kernel:
         self.warnings[message] = None
 
     def _join_class(self, task: Task) -> None:
-        own = task.scheduling
+        entity = task.entity
         task.sched_class = sched_class = self.class_for(task.proxy)
-        configure(task.entity, sched_class.band, own, task.proxy.scheduling, self.config.tunables.rr_interval)
-        task.entity.wants_ticks = sched_class.wants_ticks
+        entity.band, entity.prio = sched_class.band, traced_prio(task.proxy.scheduling)
+        entity.wants_ticks = sched_class.wants_ticks
+        sched_class.task_joining(task)
         default_slack = self.config.tunables.timer_slack_ns
-        exact = own.policy in REAL_TIME or own.policy == Policy.DEADLINE or not default_slack
+        exact = has_exact_timers(task.scheduling) or not default_slack
         task.slack = 0 if exact else default_slack if task.spec.slack is None else task.spec.slack
 
     def _allow(self, task: Task, cpus: frozenset[int] | None) -> None:

@@ -1,5 +1,6 @@
 """One run: the loop that lets time pass, and the Trace at its end."""
 
+from collections.abc import Callable
 from heapq import heappop
 
 import numpy as np
@@ -10,8 +11,6 @@ from pykern.kernel.core import Kernel
 from pykern.kernel.interpreter import Interpreter
 from pykern.kernel.irq.devices import Device
 from pykern.kernel.machine import Config
-from pykern.kernel.sched.textbook.partition import partition
-from pykern.kernel.sched.registry import classes_for
 from pykern.kernel.task import Task
 from pykern.runqueue.protocol import STOP_BITS, Stop
 from pykern.trace.events import Kind
@@ -32,9 +31,10 @@ def emulate(
     every_tick: bool = False,
 ) -> Trace:
     """`explain` logs why tasks wait. `every_tick` takes no short cuts, and must give the same trace."""
-    if config.partitioned:
-        workload = partition(workload, config.cpus)
-    kernel = Kernel(workload, config, classes_for(config, workload), explain, every_tick)
+    scheduler = config.scheduler
+    if scheduler.prepare:
+        workload = scheduler.prepare(workload, config)
+    kernel = Kernel(workload, config, scheduler.classes(config, workload), explain, every_tick)
     return Emulation(kernel, progress).run()
 
 
@@ -68,17 +68,16 @@ class Emulation:
     def _loop(self) -> None:
         kernel = self.kernel
         advance, shared, agenda = kernel.queues.advance, kernel.queues.shared, kernel.agenda.heap
-        by_stop = {
+        by_stop: dict[int, Callable[[int], None]] = {
             Stop.STEP: self.interpreter.take_steps,
             Stop.SCHEDULE: kernel.schedule,
             Stop.INTERRUPT_DONE: kernel.interrupts.handler_done,
             Stop.TICK: kernel.scheduler_tick,
             Stop.NO_MEMORY: _out_of_memory,
         }
-        for sched_class in kernel.classes:
-            by_stop |= sched_class.stop_handlers()
-        handlers = [by_stop.get(stop, _ignore) for stop in Stop]
+        by_stop |= {Stop.QUEUE + it.band: it.queue_needs_attention for it in kernel.classes}
         stop_mask = (1 << STOP_BITS) - 1
+        handlers = [by_stop.get(stop, _ignore) for stop in range(stop_mask + 1)]
         while True:
             if stop := advance(agenda[0][0]):
                 kernel.now = shared.now

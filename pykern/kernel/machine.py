@@ -7,6 +7,9 @@ from typing import TYPE_CHECKING, TypeVar
 from pykern.base.costs import Costs
 from pykern.base.errors import PykernError, suggestion
 from pykern.base.units import LONGEST_TIME, MAX_CPUS, parse_time
+from pykern.kernel.sched import textbook
+from pykern.kernel.sched.registry import scheduler_named, schedulers, tunables_of, who_has
+from pykern.kernel.sched.scheduler import Scheduler
 from pykern.kernel.topology import Topology
 from pykern.kernel.tunables import Tunables
 from pykern.workload.program import SetAffinity, outline
@@ -15,8 +18,8 @@ from pykern.workload.workload import Workload
 if TYPE_CHECKING:
     from pykern.kernel.sched.base import SchedClass
 
-TEXTBOOK_SCHEDULERS = ("edf", "rm", "dm", "lst", "fifo", "lifo", "sjf", "ljf", "wrr")
-SCHEDULERS = ("cfs", "bfs", *TEXTBOOK_SCHEDULERS)
+TEXTBOOK_SCHEDULERS = textbook.NAMES
+SCHEDULERS = tuple(schedulers())
 PREEMPTION_MODELS = ("none", "voluntary", "full")
 BACKENDS = ("c", "python")
 RESERVATIONS = ("hard", "soft")
@@ -66,13 +69,13 @@ class Machine:
         if topology and topology.cpus != cpus:
             raise PykernError(f"topology {self.topology} has {topology.cpus} CPUs, but cpus is {cpus}")
         sched = self.sched or hints.sched or "cfs"
-        textbook = sched in TEXTBOOK_SCHEDULERS
-        if self.partitioned and not textbook:
+        ideal = scheduler_named(sched).ideal
+        if self.partitioned and not ideal:
             raise PykernError(f"only these schedulers can be partitioned: {', '.join(TEXTBOOK_SCHEDULERS)}")
         duration = workload.duration if self.duration is None else _time("duration", self.duration)
         if duration == 0:
             raise PykernError("duration must be above 0")
-        shown_latency = 0 if textbook else hints.idle_latency or 0
+        shown_latency = 0 if ideal else hints.idle_latency or 0
         return Config(
             sched=sched,
             topology=topology or Topology(1, cpus, 1),
@@ -80,8 +83,8 @@ class Machine:
             nohz=choose("nohz", self.nohz, hints.nohz, True),
             highres=choose("highres", self.highres, hints.highres, True),
             preempt=_one_of("preempt", choose("preempt", self.preempt, None, "full"), PREEMPTION_MODELS),
-            tunables=Tunables.for_machine(cpus, self.sysctl, ideal=textbook),
-            costs=_costs(self.costs, ideal=textbook),
+            tunables=_tunables(sched, cpus, self.sysctl),
+            costs=_costs(self.costs, ideal),
             idle_latency=_time(
                 "idle latency", shown_latency if self.idle_latency is None else self.idle_latency
             ),
@@ -123,6 +126,10 @@ class Config:
         return self.topology.cpus
 
     @property
+    def scheduler(self) -> Scheduler:
+        return scheduler_named(self.sched)
+
+    @property
     def sched_name(self) -> str:
         """'cfs', or the class's name for a user's scheduler."""
         return self.sched.rpartition(":")[2] if isinstance(self.sched, str) else self.sched.__name__
@@ -133,6 +140,20 @@ def _cpus_named(workload: Workload) -> int:
     masks = [task.cpus for task in workload.tasks] + [source.cpus for source in workload.interrupts]
     masks += [s.cpus for task in workload.tasks for s in outline(task.program) if isinstance(s, SetAffinity)]
     return 1 + max((max(mask) for mask in masks if mask), default=0)
+
+
+def _tunables(sched: str | type, cpus: int, sysctl: Mapping[str, int | str]) -> Tunables:
+    def elsewhere(name: str) -> str | None:
+        owners = ", ".join(who_has(name))
+        return (
+            f"{scheduler_named(sched).name or 'your scheduler'} lacks it; these have it: {owners}"
+            if owners
+            else None
+        )
+
+    tunables = Tunables(tunables_of(scheduler_named(sched)), cpus)
+    tunables.change_all(sysctl, elsewhere)
+    return tunables
 
 
 def _costs(asked: Mapping[str, Time], ideal: bool) -> Costs:

@@ -5,18 +5,17 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from random import Random
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from pykern.base.units import FOREVER
+from pykern.kernel.sched.cfs.weights import weight_of
 from pykern.runqueue.protocol import Entity
-from pykern.workload.program import Duration, Policy, Step
+from pykern.workload.program import Duration, Step
 from pykern.workload.workload import TaskSpec
 
 if TYPE_CHECKING:
     from pykern.kernel.locks.base import Lock
     from pykern.kernel.sched.base import SchedClass
-
-REAL_TIME = (Policy.FIFO, Policy.RR)
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,7 +38,7 @@ class Task:
         steps pushed on_sleep epoch timers
         release deadline period relative_deadline job_work work_before_job
         has_jobs awaits_job jobs_vary dropping catches_up lost_work
-        waits_on blocked_on held proxy rank __dict__
+        waits_on blocked_on held proxy rank se __dict__
     """.split()  # noqa: SIM905
 
     sched_class: SchedClass
@@ -78,6 +77,7 @@ class Task:
         self.held: list[Lock] = []
         self.proxy = self  # whose priority it runs at
         self.rank = 0  # for the use of its class
+        self.se: Any = None  # what the class of normal tasks keeps for it, even while it is in another
 
     @property
     def policy(self) -> str:
@@ -94,7 +94,7 @@ class Task:
     @property
     def weight(self) -> int:
         """CFS's weight for its nice level."""
-        return self.entity.weight
+        return weight_of(self.scheduling)
 
     @property
     def work_done(self) -> int:

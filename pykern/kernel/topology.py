@@ -2,6 +2,8 @@
 
 import re
 from dataclasses import dataclass
+from functools import cache
+from itertools import pairwise
 
 from pykern.base.errors import PykernError
 
@@ -28,3 +30,15 @@ class Topology:
 
     def __str__(self) -> str:
         return f"{self.packages}x{self.cores}x{self.threads}"
+
+
+def nested_spans(topology: Topology, cpu: int) -> list[range]:
+    """The CPU itself, its core, its package and the machine."""
+    sizes = (1, topology.threads, topology.package_size, topology.cpus)
+    return [range(cpu - cpu % size, cpu - cpu % size + size) for size in sizes]
+
+
+@cache
+def spans(topology: Topology, cpu: int) -> list[range]:
+    """The ever wider sets of CPUs around this one."""
+    return [span for inner, span in pairwise(nested_spans(topology, cpu)) if span != inner]

@@ -1,108 +1,118 @@
-"""The sysctls and sched features, under their kernel names."""
+"""Sysctls and sched features: how a scheduler declares them, and how a user changes them."""
 
 import re
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
 
 from pykern.base.errors import PykernError, suggestion
-from pykern.base.units import MS, SECOND, US, parse_time
+from pykern.base.units import SECOND, US, parse_time
 
-FEATURES = {
-    "GENTLE_FAIR_SLEEPERS": True,
-    "START_DEBIT": True,
-    "NEXT_BUDDY": False,
-    "LAST_BUDDY": True,
-    "CACHE_HOT_BUDDY": True,
-    "WAKEUP_PREEMPTION": True,
-    "LB_BIAS": True,
-    "LB_MIN": False,
-    "RT_RUNTIME_SHARE": True,
-}
-
-# name: (the unit of a bare number in ns, or None if it is no time; lowest; highest)
-_SYSCTLS: dict[str, tuple[int | None, int, int]] = {
-    "sched_latency_ns": (1, 100 * US, SECOND),
-    "sched_min_granularity_ns": (1, 100 * US, SECOND),
-    "sched_wakeup_granularity_ns": (1, 0, SECOND),
-    "sched_migration_cost_ns": (1, -1, SECOND),
-    "sched_nr_migrate": (None, 1, 1 << 20),
-    "sched_child_runs_first": (None, 0, 1),
-    "sched_rt_period_us": (US, 1, (1 << 31) - 1),
-    "sched_rt_runtime_us": (US, -1, (1 << 31) - 1),
-    "sched_rr_timeslice_ms": (MS, 1, 1_000_000),
-    "rr_interval": (MS, 1, 1000),
-    "iso_cpu": (None, 0, 100),
-    "timer_slack_ns": (1, 0, SECOND),
-    "preempt_point_ns": (1, US, SECOND),
-    "quantum_ns": (1, US, 100 * SECOND),
-}
-_OLD_NAMES = {"sched_migration_cost": "sched_migration_cost_ns"}
+FEATURES = "sched_features"
 
 
 @dataclass(frozen=True, slots=True)
-class Tunables:
-    sched_latency_ns: int
-    sched_min_granularity_ns: int
-    sched_wakeup_granularity_ns: int
-    sched_migration_cost_ns: int = 500 * US
-    sched_nr_migrate: int = 32
-    sched_child_runs_first: int = 0
-    sched_rt_period_us: int = 1_000_000
-    sched_rt_runtime_us: int = 950_000
-    sched_rr_timeslice_ms: int = 100
-    rr_interval: int = 6
-    iso_cpu: int = 70
-    # The kernel has no sysctl for these three.
-    timer_slack_ns: int = 50 * US
-    preempt_point_ns: int = 500 * US  # between cond_resched() calls in a kernel section
-    quantum_ns: int = MS  # of weighted round robin, and how often least slack is reconsidered
-    features: frozenset[str] = frozenset(name for name, on in FEATURES.items() if on)
+class Tunable:
+    name: str
+    default: int
+    low: int
+    high: int
+    unit: int | None = 1  # of a bare number, in ns; None if it is no time
+    scaled: bool = False  # the default is multiplied by 1 + log2 of the CPUs, up to 8 of them
+    old_name: str | None = None
+    at_most: str | None = None  # another tunable, which bounds it
+    is_feature: bool = False
 
-    @classmethod
-    def for_machine(cls, cpus: int, sysctl: Mapping[str, int | str], ideal: bool = False) -> "Tunables":
-        """The kernel's defaults for this many CPUs, then the user's changes. Ideal timers have no slack."""
+    def parse(self, text: str) -> int:
+        if self.is_feature and text not in ("0", "1"):
+            raise PykernError("a sched feature is 0 or 1")
+        if re.fullmatch(r"-?\d{1,18}", text):
+            number, rest = int(text), 0
+        else:
+            number, rest = divmod(parse_time(text), self.unit) if self.unit else (0, 1)
+        if rest or not self.low <= number <= self.high:
+            raise PykernError(f"it must be a whole number from {self.low} to {self.high}")
+        return number
+
+
+def features(**defaults: bool) -> tuple[Tunable, ...]:
+    return tuple(Tunable(name, on, 0, 1, None, is_feature=True) for name, on in defaults.items())
+
+
+# Every machine has these. The kernel has no sysctl for them.
+TIMER_SLACK = Tunable("timer_slack_ns", 50 * US, 0, SECOND)
+PREEMPT_POINT = Tunable("preempt_point_ns", 500 * US, US, SECOND)  # between cond_resched() calls
+
+
+class UnknownTunable(PykernError):
+    def __init__(self, name: str, message: str) -> None:
+        super().__init__(message)
+        self.name = name
+
+
+class Tunables:
+    """One machine's. Each sysctl is an attribute, and `features` holds the names of those that are on."""
+
+    def __init__(self, declared: Iterable[Tunable], cpus: int) -> None:
         factor = min(cpus, 8).bit_length()
-        tunables = cls(6 * MS * factor, 750 * US * factor, MS * factor)
-        if ideal:
-            tunables = replace(tunables, timer_slack_ns=0)
-        for name, value in sysctl.items():
-            try:
-                tunables = tunables._changed(name.removeprefix("kernel."), str(value).strip())
-            except PykernError as error:
-                raise PykernError(f"sysctl {name}={value}: {error}") from None
-        if tunables.sched_rt_runtime_us > tunables.sched_rt_period_us:
-            raise PykernError("sysctl sched_rt_runtime_us must not be above sched_rt_period_us")
-        return tunables
+        self._declared = {it.name: it for it in declared}
+        self._values = {it.name: it.default * (factor if it.scaled else 1) for it in self._declared.values()}
+
+    def __getattr__(self, name: str) -> int:
+        if name.startswith("_") or name not in self._values:
+            raise AttributeError(name)
+        return self._values[name]
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._values
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Tunables) and self._values == other._values
+
+    def __hash__(self) -> int:
+        return hash(tuple(self._values))
+
+    @property
+    def features(self) -> frozenset[str]:
+        return frozenset(name for name, on in self._values.items() if on and self._declared[name].is_feature)
 
     def as_dict(self) -> dict[str, int | list[str]]:
-        sysctls = asdict(self)
-        features = sorted(sysctls.pop("features"))
-        return sysctls | {"sched_features": features}
+        sysctls = {name: value for name, value in self._values.items() if not self._declared[name].is_feature}
+        return {**sysctls, FEATURES: sorted(self.features)}
 
-    def _changed(self, name: str, value: str) -> "Tunables":
-        name = _OLD_NAMES.get(name, name)
-        if name == "sched_features":
-            return self._with_features(re.split(r"[\s,+]+", value))
-        if name in FEATURES:
-            if value not in ("0", "1"):
-                raise PykernError("a sched feature is 0 or 1")
-            return self._with_features([name if value == "1" else f"NO_{name}"])
-        if name not in _SYSCTLS:
-            raise PykernError(f"unknown name; {suggestion(name, [*_SYSCTLS, 'sched_features'])}")
-        unit, low, high = _SYSCTLS[name]
-        if re.fullmatch(r"-?\d{1,18}", value):
-            number, rest = int(value), 0
-        else:
-            number, rest = divmod(parse_time(value), unit) if unit else (0, 1)
-        if rest or not low <= number <= high:
-            raise PykernError(f"it must be a whole number from {low} to {high}")
-        return replace(self, **{name: number})  # type: ignore[arg-type]  # all but `features` are ints
+    def change(self, name: str, value: int | str) -> None:
+        text = str(value).strip()
+        if bare_name(name) != FEATURES:
+            tunable = self._find(bare_name(name))
+            self._values[tunable.name] = tunable.parse(text)
+            return
+        for word in re.split(r"[\s,+]+", text.upper()):
+            feature = word.removeprefix("NO_")
+            if feature not in self._declared:
+                known = [it.name for it in self._declared.values() if it.is_feature]
+                raise UnknownTunable(
+                    feature, f"no sched feature {feature} is modelled; {suggestion(feature, known)}"
+                )
+            self._values[feature] = int(feature == word)
 
-    def _with_features(self, words: list[str]) -> "Tunables":
-        features = set(self.features)
-        for word in words:
-            name = word.upper().removeprefix("NO_")
-            if name not in FEATURES:
-                raise PykernError(f"no sched feature {name} is modelled; {suggestion(name, FEATURES)}")
-            (features.discard if word.upper().startswith("NO_") else features.add)(name)
-        return replace(self, features=frozenset(features))
+    def change_all(self, sysctl: Mapping[str, int | str], elsewhere: Callable[[str], str | None]) -> None:
+        """`elsewhere` says where a name that is unknown here can be had, if it can."""
+        for name, value in sysctl.items():
+            try:
+                self.change(name, value)
+            except PykernError as error:
+                other = elsewhere(error.name) if isinstance(error, UnknownTunable) else None
+                raise PykernError(f"sysctl {name}={value}: {other or error}") from None
+        for it in self._declared.values():
+            if it.at_most and self._values[it.name] > self._values[it.at_most]:
+                raise PykernError(f"sysctl {it.name} must not be above {it.at_most}")
+
+    def _find(self, name: str) -> Tunable:
+        for tunable in self._declared.values():
+            if name in (tunable.name, tunable.old_name):
+                return tunable
+        sysctls = [it.name for it in self._declared.values() if not it.is_feature]
+        raise UnknownTunable(name, f"unknown name; {suggestion(name, [*sysctls, FEATURES])}")
+
+
+def bare_name(name: str) -> str:
+    return name.removeprefix("kernel.")

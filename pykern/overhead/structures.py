@@ -63,7 +63,7 @@ def time_tree(entries: int) -> TreeCost:
 def time_border() -> dict[str, Timing]:
     queues = NativeQueues(queue_settings(Machine().resolve(Workload(()))), 0)
     names = {"python": lambda cpu, cost: None, "charge": queues.charge, "rq": queues.rqs[0]}
-    statements = {"python_call": "python(0, 0)", "c_call": "charge(0, 0)", "c_field_read": "rq.load"}
+    statements = {"python_call": "python(0, 0)", "c_call": "charge(0, 0)", "c_field_read": "rq.resume_at"}
     return {
         name: Timing.of(
             seconds * 1e9 / STEPS for seconds in Timer(statement, globals=names).repeat(SAMPLES, STEPS)

@@ -17,8 +17,8 @@ class NativeQueues:
         self.shared = queues = ffi.gc(ffi.new("struct queues *"), _free_log)
         self._rq_memory = ffi.new("struct runqueue[]", settings.cpus)
         self.entities: list[Any] = []  # C points into these, so they live as long as the queues
+        self.accelerators: list[Accelerator] = []  # and into these
         self._ids = ffi.new("int[]", 0)
-        self._loads = ffi.new("int64_t[]", settings.cpus)
         queues.settings = asdict(settings)
         lib.queues_start(queues, self._rq_memory, now)
         self.rqs = [self._rq_memory + cpu for cpu in range(settings.cpus)]
@@ -28,6 +28,8 @@ class NativeQueues:
         self.tick_cpu = MethodType(lib.queues_tick_cpu, queues)
         self.charge = MethodType(lib.queues_charge, queues)
         self.resched = MethodType(lib.queues_resched, queues)
+        self.resched_from = MethodType(lib.queues_resched_from, queues)
+        self.set_speed = MethodType(lib.queues_set_speed, queues)
         self.fork = MethodType(lib.queues_fork, queues)
         self.wake = MethodType(lib.queues_wake, queues)
         self.block = MethodType(lib.queues_block, queues)
@@ -59,20 +61,30 @@ class NativeQueues:
         ids: list[int] = ffi.unpack(self._ids, lib.queues_waiting(self.shared, cpu, band, self._ids))
         return ids
 
-    def source_loads(self, first: int, count: int, index: int) -> list[int]:
-        lib.queues_source_loads(self.shared, first, count, index, self._loads)
-        loads: list[int] = ffi.unpack(self._loads, count)
-        return loads
-
-    def is_buddy(self, entity: Any) -> bool:
-        rq = self.rqs[entity.cpu]
-        return entity in (rq.next, rq.last)
-
     def event_count(self) -> int:
         return int(self.shared.log.count)
 
     def take_events(self) -> Events:
         return take_events(ffi.addressof(self.shared, "log"))
+
+
+class Accelerator:
+    """The C that stands in for a Queue. Its structs are `NAME`, `NAME_rq` and `NAME_entity`."""
+
+    def __init__(self, queues: NativeQueues, name: str, band: int, settings: Any) -> None:
+        self.band = band
+        self._entity_type = ffi.typeof(f"struct {name}_entity *")
+        self._rq_memory = ffi.new(f"struct {name}_rq[]", len(queues.rqs))
+        self.rqs = [self._rq_memory + cpu for cpu in range(len(queues.rqs))]
+        header = {"ops": getattr(lib, f"{name}_ops"), "band": band}
+        self.shared = ffi.new(
+            f"struct {name} *", {"queue": header, "settings": asdict(settings), "rq": self._rq_memory}
+        )
+        queues.accelerators.append(self)
+        lib.queues_install(queues.shared, ffi.addressof(self.shared, "queue"))
+
+    def new_entity(self, task: Any) -> Any:
+        return ffi.new(self._entity_type, {"task": task})
 
 
 def _free_log(queues: Any) -> None:

@@ -2,54 +2,35 @@
 
 The queues own the entities, their accounting and the clock. `Queues.advance` lets time pass, ticks
 and switches included, until something happens that only the model can decide.
+
+They know a sched class only by its band, a number: the lower band has precedence. A class either
+installs a `Queue`, which they then drive by themselves, or keeps its queue in the model.
 """
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Protocol
+from typing import Any, Protocol
 
 from pykern.trace.events import Events
 
-RT_LEVELS = 100
-NICE_0_WEIGHT = 1024
+IDLE_BAND = 7  # every class's is below it
+FULL_SPEED = 1024
 WAKE_SYNC = 1
 WAKE_FORK = 2
-STOP_BITS = 3
-
-
-class Band(IntEnum):
-    """The classes in order of precedence. RT, FAIR and BFS queue here, the others in the model."""
-
-    STOP = 0
-    DEADLINE = 1
-    RT = 2
-    FAIR = 3
-    BFS = 4
-    CUSTOM = 5
-    IDLE = 6
-
-
-class QueuePolicy(IntEnum):
-    NORMAL = 0
-    BATCH = 1
-    IDLE = 2
-    FIFO = 3
-    RR = 4
-    ISO = 5
+STOP_BITS = 4
 
 
 class Stop(IntEnum):
-    """Why `advance` came back."""
+    """Why `advance` came back. A CPU with several to tell gives the lowest first."""
 
     UNTIL = 0
     STEP = 1  # the running task has no work left, and needs its program's next step
     SCHEDULE = 2  # a pass through schedule() that the queues cannot make alone
     INTERRUPT_DONE = 3
-    RT_RUNTIME = 4  # real-time tasks have overrun their runtime
-    TICK = 5  # for an entity that wants ticks
-    BALANCE = 6
-    NO_MEMORY = 7
+    NO_MEMORY = 4
+    QUEUE = 5  # plus a band: that band's Queue has called `tell_model`
+    TICK = 15  # for an entity that wants ticks
 
 
 @dataclass(frozen=True, kw_only=True, slots=True)
@@ -57,7 +38,6 @@ class Settings:
     cpus: int
     threads: int  # CPUs in a core
     package_size: int  # CPUs in a package
-    bfs: bool
     nohz: bool
     explain: bool  # log why tasks wait
     every_tick: bool  # take no short cut: hand every tick and every switch to the model
@@ -68,46 +48,24 @@ class Settings:
     ipi_cost: int  # for a CPU to hear of a wake-up on another
     migration_cost: int
     idle_latency: int
-    latency: int
-    min_granularity: int
-    wakeup_granularity: int
-    sleeper_credit: int
-    cache_hot_time: int  # the kernel's sched_migration_cost_ns
-    start_debit: bool
-    next_buddy: bool
-    last_buddy: bool
-    wakeup_preemption: bool
-    child_runs_first: bool
-    rr_ticks: int
-    balance_period: int  # of a busy CPU that finds nothing to move; 0: never balance
-    bfs_slice: int
-    iso_period: int  # in ticks of all CPUs
-    iso_percent: int
 
 
 class Entity(Protocol):
-    """A task as the queues know it. Change band, policy, prio or weight only while it is detached."""
+    """A task as the queues know it. Change band, prio or own only while it is detached."""
 
     id: int
     cpu: int
     band: int
-    policy: int
+    own: Any  # what the Queue of its band keeps for it
     prio: int  # as mainline traces print it
     state: int  # trace.events.State
     on_rq: bool  # runnable, or about to sleep but not yet switched out
     on_cpu: bool
     wants_ticks: bool
     burst_done: bool  # work_left ran out, and the model has yet to hear of it
-    work_left: int
+    work_left: int  # at full speed
     work_done: int
-    weight: int
-    inverse_weight: int  # 2**32 / weight
-    vruntime: int
-    exec_start: int  # up to when it has been accounted, so: when it last ran
-    arrival: int  # counts up as entities join fair queues
-    time_slice: int  # ticks under SCHED_RR, 1024 ns under BFS
-    deadline: int
-    deadline_offset: int  # how far ahead a fresh BFS deadline lies
+    exec_start: int  # up to when a Queue has accounted it, so: when it last ran
 
 
 class RunQueue(Protocol):
@@ -117,29 +75,22 @@ class RunQueue(Protocol):
     """
 
     curr_id: int
-    nr_running: int  # not kept under BFS or a custom class
+    nr_queued: int  # its runnable entities, in the bands that queue by CPU
+    nr_running: int  # those, and a running one of any other band
     need_resched: bool
     preempt_off: bool
     in_interrupt: bool
     resume_at: int  # when the kernel's own work ends; the running task works from here on
     last_tick: int
-    fair_count: int
-    load: int
-    min_vruntime: int
-    avg_idle: int
-    next_balance: int
-    next_idle_balance: int
-    tolerated_pct: int  # no need to ask the balancer while no CPU has more than this share of our load
-    rt_count: int
-    rt_top: int  # the best prio queued or running, or RT_LEVELS
-    rt_throttled: bool
-    rt_time: int  # in this period
-    rt_runtime: int
-    rt_total: int
+    last_switch: int
+    idle_latency: int  # what it will next pay to leave idle. This one may be changed at any time
+    avg_idle: int  # the recent length of its idle spells, up to Shared.longest_idle
+    idle_since: int  # when it fell idle; FOREVER once a task has been woken onto it
+    pressure: int  # all the time that higher classes say they have taken from the lowest
 
     @property
-    def cpu_load(self) -> Sequence[int]:
-        """The load at the last tick, and an average that goes half way to it each tick."""
+    def speed(self) -> int:
+        """The work that it does in FULL_SPEED ns."""
 
 
 class Shared(Protocol):
@@ -148,8 +99,8 @@ class Shared(Protocol):
     now: int
     ticks: int
     busy_cpus: int
-    overloaded_cpus: int  # where a fair task has company
-    rt_overloaded_cpus: int
+    longest_idle: int
+    per_cpu: list[bool]  # by band: does a runnable entity wait on its own CPU, and change it only by `move`?
 
 
 class Queues(Protocol):
@@ -179,8 +130,14 @@ class Queues(Protocol):
     def charge(self, cpu: int, cost: int, /) -> None:
         """Take time from whatever the CPU runs. A sleeping CPU pays its idle latency on top."""
 
+    def set_speed(self, cpu: int, speed: int, /) -> None:
+        """From now on; at least 1."""
+
     def resched(self, cpu: int, reason: int, /) -> None:
         """Set need_resched, and charge for the pass through schedule() that will follow."""
+
+    def resched_from(self, waker_cpu: int, cpu: int, reason: int, /) -> None:
+        """The same on a wake-up, which another CPU hears of only by an interrupt."""
 
     def fork(self, child: Entity, parent: Entity, /) -> None: ...
 
@@ -205,17 +162,12 @@ class Queues(Protocol):
         """Begin a pass through schedule(), unless the CPU idles. True if its task is still runnable."""
 
     def pick(self, cpu: int, band: int, /) -> int:
-        """The id of the class's choice, or -1."""
+        """The id of a Queue's choice, or -1."""
 
     def switch_to(self, cpu: int, entity: Entity, /) -> None: ...
 
     def waiting(self, cpu: int, band: int, /) -> list[int]:
-        """The ids in a CPU's fair or real-time queue that are not running, best first."""
-
-    def source_loads(self, first: int, count: int, index: int, /) -> list[int]:
-        """The loads of a row of CPUs; with an index, no more than their cpu_load[index - 1]."""
-
-    def is_buddy(self, entity: Entity, /) -> bool: ...
+        """The ids in a Queue that wait for this CPU, best first."""
 
     def record(self, kind: int, cpu: int, task: int, other: int, arg: int, value: int, /) -> None: ...
 

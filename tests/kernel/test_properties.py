@@ -10,7 +10,6 @@ from pykern.base.units import MS
 from pykern.kernel import emulate
 from pykern.kernel.core import Kernel
 from pykern.kernel.emulation import Emulation
-from pykern.kernel.sched.registry import classes_for
 from pykern.trace.events import IDLE, Kind, State
 from pykern.workload.program import SetAffinity, walk
 from tests.kernel.random_workloads import random_case
@@ -46,7 +45,9 @@ def test_advancing_alone_equals_delivering_every_tick(seed):
 def test_tasks_are_in_one_place_and_no_time_or_wakeup_is_lost(seed):
     workload, machine = random_case(seed)
     config = machine.resolve(workload)
-    kernel = Kernel(workload, config, classes_for(config, workload), explain=False, every_tick=False)
+    kernel = Kernel(
+        workload, config, config.scheduler.classes(config, workload), explain=False, every_tick=False
+    )
     trace = Emulation(kernel, None).run()
     assert (np.diff(trace.events["time"]) >= 0).all()
 

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import cached_property
 from random import Random
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
+from pykern.kernel.sched.policy import Band
 from pykern.kernel.task import Task
-from pykern.runqueue.protocol import Band, Stop
+from pykern.runqueue import install
+from pykern.runqueue.queue import Own, Queue
 from pykern.trace.events import IDLE
 from pykern.trace.reasons import Reason
 
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from pykern.kernel.core import Kernel
 
 NO_REASON, OUTRANKED = Reason.NONE, Reason.OUTRANKED  # looked up once, for the hot path
+_Q = TypeVar("_Q", bound=Queue[Any])
 
 
 class SchedClass:
@@ -25,7 +27,8 @@ class SchedClass:
     rest are the hooks that the core calls. As written here, they serve one queue for all CPUs.
     """
 
-    band = Band.CUSTOM
+    band = Band.NORMAL
+    per_cpu = False  # does a runnable task wait on its own CPU, and leave it only by `queues.move`?
     wants_ticks = False
     kernel: Kernel
 
@@ -74,12 +77,17 @@ class SchedClass:
         """What locks order waiters and lend priority by, within the class. Lower is more urgent."""
         return 0
 
-    def stop_handlers(self) -> dict[Stop, Callable[[int], None]]:
-        """The run queues' stops that are this class's business."""
-        return {}
+    def queue_needs_attention(self, cpu: int) -> None:
+        """Its Queue has called `tell_model`."""
+
+    def task_joining(self, task: Task) -> None:
+        """It is in no queue, and enters this class with the parameters that it now has."""
 
     def task_created(self, task: Task) -> None:
         pass
+
+    def task_forked(self, child: Task, parent: Task) -> None:
+        """The child has yet to wake."""
 
     def select_task_rq(self, task: Task, this_cpu: int, flags: int) -> int:
         return task.entity.cpu
@@ -152,8 +160,23 @@ class SchedClass:
             kernel.explain(task, OUTRANKED)
 
 
-class QueueBackedClass(SchedClass):
-    """A class whose queue lives in the back end, which enqueues, preempts and ticks by itself."""
+class QueueBackedClass(SchedClass, Generic[Own]):
+    """A class whose rules for one CPU are a Queue, which the run queues drive by themselves."""
+
+    def install(self, text: type[_Q], settings: object) -> _Q:
+        self.entities: dict[int, Own] = {}  # by task id; they outlast a stay in another class
+        queue = install(self.kernel.queues, text, self.band, settings)
+        self._new_entity = queue.new_entity
+        return queue
+
+    def configure(self, se: Own, task: Task, /) -> None:
+        """Tell the Queue the task's parameters."""
+
+    def task_joining(self, task: Task) -> None:
+        if task.id not in self.entities:
+            self.entities[task.id] = self._new_entity(task.entity)
+        task.entity.own = self.entities[task.id]
+        self.configure(self.entities[task.id], task)
 
     def pick_next_task(self, cpu: int) -> Task | None:
         index = self.kernel.queues.pick(cpu, self.band)

@@ -1,94 +1,60 @@
-"""From a scheduler's name to the machine's classes, in order of precedence."""
+"""The schedulers that --sched can name."""
 
-import sys
-from itertools import chain
-from pathlib import Path
-from types import ModuleType
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+from importlib import import_module
 
-from pykern.base.errors import PykernError, suggestion
-from pykern.kernel.machine import SCHEDULERS, Config
-from pykern.kernel.sched.base import SchedClass
-from pykern.kernel.sched.bfs import BfsClass
-from pykern.kernel.sched.custom import CheckedClass, describe_failure
-from pykern.kernel.sched.deadline.deadline import DeadlineClass
-from pykern.kernel.sched.fair import FairClass
-from pykern.kernel.sched.rt import RtClass
-from pykern.kernel.sched.stop import StopClass
-from pykern.kernel.sched.textbook.rules import TEXTBOOK
-from pykern.workload.program import Policy, SetScheduling, outline
-from pykern.workload.workload import Workload
+from pykern.kernel.sched.scheduler import Scheduler
+from pykern.kernel.tunables import PREEMPT_POINT, TIMER_SLACK, Tunable
+from pykern.workload.workload import TaskSpec
 
-ENTRY_POINTS = "pykern.schedulers"
+# Folders in kernel/sched/. Each lists what it offers in SCHEDULERS.
+FOLDERS = (
+    "cfs",
+    "bfs",
+    "textbook",
+)
 
 
-def classes_for(config: Config, workload: Workload) -> list[SchedClass]:
-    if isinstance(config.sched, str) and config.sched in TEXTBOOK:
-        return [TEXTBOOK[config.sched]()]
-    deadline = [DeadlineClass()] if _reserves(workload) or config.reclaim != "none" else []
-    if config.sched == "bfs":
-        return [*deadline, BfsClass()]
-    stop = StopClass()
-    last = FairClass(stop) if config.sched == "cfs" else CheckedClass(_user_class(config.sched))
-    return [stop, *deadline, RtClass(stop), last]
+@cache
+def schedulers() -> dict[str, Scheduler]:
+    folders = (import_module(f"pykern.kernel.sched.{folder}") for folder in FOLDERS)
+    return {scheduler.name: scheduler for folder in folders for scheduler in folder.SCHEDULERS}
 
 
-def check_scheduler(sched: str | type[SchedClass]) -> None:
+def scheduler_named(sched: str | type) -> Scheduler:
+    """Any other name, or a class, is taken for a user's scheduler, which is not loaded yet."""
+    if isinstance(sched, str) and sched in schedulers():
+        return schedulers()[sched]
+    from pykern.kernel.sched.custom import USERS_OWN
+
+    return USERS_OWN
+
+
+def check_scheduler(sched: str | type) -> None:
     """Refuse a bad scheduler before any work is spent."""
-    if sched not in SCHEDULERS:
-        _user_class(sched)
+    if sched not in schedulers():
+        from pykern.kernel.sched.custom.loading import user_class
+
+        user_class(sched, schedulers())
 
 
-def _reserves(workload: Workload) -> bool:
-    steps = chain.from_iterable(outline(spec.program) for spec in workload.tasks)
-    changes = [step.scheduling for step in steps if isinstance(step, SetScheduling)]
-    return any(it.policy == Policy.DEADLINE for it in [spec.scheduling for spec in workload.tasks] + changes)
+def task_keys() -> dict[str, Callable[[TaskSpec, str], TaskSpec]]:
+    """The keys that schedulers add to --set."""
+    return {key: change for it in schedulers().values() for key, change in it.task_keys.items()}
 
 
-def _user_class(sched: str | type[SchedClass]) -> type[SchedClass]:
-    found = (
-        sched if not isinstance(sched, str) else _from_file(sched) if ".py" in sched else _installed(sched)
-    )
-    if not (isinstance(found, type) and issubclass(found, SchedClass)):
-        raise PykernError(f"scheduler {sched} is not a subclass of pykern.SchedClass")
-    for method in ("enqueue", "dequeue", "pick_next"):
-        if getattr(found, method) is getattr(SchedClass, method):
-            raise PykernError(f"scheduler {found.__name__} must define {method}()")
-    return found
+def tunables_of(scheduler: Scheduler) -> list[Tunable]:
+    sharers = [it for it in schedulers().values() if it.shares_tunables and scheduler.shares_tunables]
+    slack = replace(TIMER_SLACK, default=0) if scheduler.ideal else TIMER_SLACK
+    return [
+        *(tunable for it in sharers for tunable in it.tunables),
+        slack,
+        PREEMPT_POINT,
+        *scheduler.tunables,
+    ]
 
 
-def _from_file(sched: str) -> object:
-    path, _, name = sched.rpartition(":")
-    if not path.endswith(".py"):
-        raise PykernError(f"scheduler '{sched}': name the class too, as in ./mine.py:Lottery")
-    try:
-        source = Path(path).read_bytes()
-    except OSError as error:
-        raise PykernError(f"{path}: cannot read the scheduler: {error.strerror}") from None
-    module = ModuleType(f"pykern_scheduler_{Path(path).stem}")
-    module.__file__ = path
-    sys.modules[module.__name__] = module  # dataclasses look their module up
-    try:
-        exec(compile(source, path, "exec"), vars(module))
-    except (Exception, SystemExit) as error:
-        raise PykernError(f"{path}: cannot load the scheduler: {describe_failure(error, path)}") from error
-    if not hasattr(module, name):
-        classes = [
-            key for key, value in vars(module).items() if getattr(value, "__module__", 0) == module.__name__
-        ]
-        raise PykernError(
-            f"{path} has no class '{name}'{'; ' + suggestion(name, classes) if classes else ''}"
-        )
-    return getattr(module, name)
-
-
-def _installed(name: str) -> object:
-    from importlib.metadata import entry_points
-
-    installed = entry_points(group=ENTRY_POINTS)
-    if name not in installed.names:
-        known = [*SCHEDULERS, *sorted(installed.names), "FILE.py:CLASS"]
-        raise PykernError(f"unknown scheduler '{name}': {suggestion(name, known)}")
-    try:
-        return installed[name].load()
-    except Exception as error:
-        raise PykernError(f"cannot load the scheduler '{name}': {describe_failure(error, None)}") from error
+def who_has(tunable: str) -> list[str]:
+    return [name for name, it in schedulers().items() if any(own.name == tunable for own in it.tunables)]

@@ -5,9 +5,12 @@ from collections.abc import Callable
 from itertools import repeat
 
 from pykern.kernel.sched.base import SchedClass
+from pykern.kernel.sched.policy import Band
 from pykern.kernel.task import Call, Task
-from pykern.runqueue.protocol import Band
 from pykern.trace.events import Context, State
+from pykern.workload.program import Policy, Scheduling
+
+_SHOWN_AS = Scheduling(Policy.FIFO, priority=99)
 
 
 class StopClass(SchedClass):
@@ -20,7 +23,7 @@ class StopClass(SchedClass):
 
     def stop_one_cpu(self, cpu: int, work: Callable[[], None], this_cpu: int, context: int) -> None:
         if cpu not in self._threads:
-            thread = self.kernel.create_thread(f"migration/{cpu}", repeat(Call(self._run)), cpu, priority=99)
+            thread = self.kernel.create_thread(f"migration/{cpu}", repeat(Call(self._run)), cpu, _SHOWN_AS)
             self._threads[cpu] = thread
             self.kernel.reclassify(thread)
         self._work[cpu].append(work)

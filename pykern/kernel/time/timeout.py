@@ -17,6 +17,7 @@ class Timeouts:
     def __init__(self, kernel: Kernel) -> None:
         self.kernel = kernel
         self._period = kernel.settings.tick_period
+        self._expiry = kernel.config.scheduler.timer_expiry or _slack_expiry
         self._wheels: dict[int, TimerWheel[Task]] = {}
 
     @property
@@ -24,7 +25,7 @@ class Timeouts:
         return self.kernel.now // self._period
 
     def schedule_timeout(self, task: Task, timeout: int) -> None:
-        cpu, expires = task.entity.cpu, apply_slack(self.jiffies, self.jiffies + max(timeout, 1))
+        cpu, expires = task.entity.cpu, self._expiry(self.jiffies, max(timeout, 1))
         if cpu not in self._wheels:
             self._wheels[cpu] = TimerWheel(self.jiffies)
         self._wheels[cpu].add(expires, task)
@@ -43,3 +44,7 @@ class Timeouts:
             self.kernel.try_to_wake_up(
                 task, cpu, Context.SOFTIRQ, late=self.kernel.now - expires * self._period
             )
+
+
+def _slack_expiry(now: int, timeout: int) -> int:
+    return apply_slack(now, now + timeout)

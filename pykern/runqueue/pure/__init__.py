@@ -1,1 +1,1 @@
-"""The run queues in Python: the readable statement of what `csrc/` does, with the same results."""
+"""The run queues in Python: the readable statement of what `csrc/runqueue/` does, with the same results."""

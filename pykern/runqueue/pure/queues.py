@@ -6,10 +6,10 @@ from itertools import count
 import numpy as np
 
 from pykern.base.units import FOREVER
-from pykern.runqueue.protocol import STOP_BITS, Band, Settings, Stop
+from pykern.runqueue.protocol import STOP_BITS, Settings, Stop
 from pykern.runqueue.pure.state import PureEntity, PureRunQueue
 from pykern.runqueue.pure.steps import OwnEntity, Steps
-from pykern.trace.events import EVENT, Events, State
+from pykern.trace.events import EVENT, Events
 
 # What comes first among things due at the same instant; then the lower CPU does.
 ORDER_CPU, ORDER_TICK, ORDER_UNTIL, ORDER_SCHEDULE = range(4)
@@ -49,10 +49,10 @@ class PureQueues(Steps):
         rq.last_tick = self.now
         self.ticks += 1
         self.charge(cpu, self.settings.tick_cost)
-        if self.settings.bfs:
-            self.bfs.track_iso(rq)
-        if queue := self.classes.get(rq.curr.band):
-            queue.tick(rq, rq.curr)
+        for queue in self.installed:
+            queue.cpu_tick(rq)
+        if own := self.by_band.get(rq.curr.band):
+            own.task_tick(rq.curr.own)
         if rq.curr.wants_ticks or self.settings.every_tick:
             rq.pending.add(Stop.TICK)
 
@@ -63,9 +63,11 @@ class PureQueues(Steps):
             return rq.resume_at, ORDER_CPU
         if rq.need_resched and not rq.preempt_off:
             return rq.resume_at, ORDER_SCHEDULE
-        return NOTHING_DUE if rq.curr is rq.idle else (rq.resume_at + rq.curr.work_left, ORDER_CPU)
+        if rq.curr is rq.idle:
+            return NOTHING_DUE
+        return rq.resume_at + rq.time_for(rq.curr.work_left), ORDER_CPU
 
-    def _take_stop(self, rq: PureRunQueue) -> Stop:
+    def _take_stop(self, rq: PureRunQueue) -> int:
         if rq.pending:
             rq.pending.remove(stop := min(rq.pending))
             return stop
@@ -77,32 +79,11 @@ class PureQueues(Steps):
 
     def _schedule_needs_model(self, rq: PureRunQueue) -> bool:
         """Could the next pick involve a class in the model, or a task of another CPU's queue?"""
-        settings = self.settings
-        if self.in_model or settings.every_tick or (settings.cpus > 1 and self.rt_overloaded_cpus):
-            return True
-        about_to_idle = rq.nr_running == (rq.curr.state != State.RUNNABLE)
-        return about_to_idle and self.overloaded_cpus > 0 and rq.avg_idle >= settings.cache_hot_time
-
-    def _worth_balancing(self) -> bool:
-        """Something waits for a CPU, or busy CPUs might be spread better over cores and packages."""
-        settings = self.settings
-        flat = settings.threads == 1 and settings.package_size == settings.cpus
-        return self.overloaded_cpus > 0 or (not flat and self.busy_cpus > 1)
-
-    def _heaviest_load(self) -> int:
-        """Vast once real-time work may have made the CPUs' powers differ."""
-        return max(FOREVER if rq.rt_total else rq.load for rq in self.rqs)
-
-    def _trigger_load_balance(self) -> None:
-        due = [
-            rq for rq in self.rqs if self.now >= (rq.next_balance if rq.nr_running else rq.next_idle_balance)
-        ]
-        heaviest = self._heaviest_load() if due and self._worth_balancing() else 0
-        for rq in due:
-            if 100 * heaviest > rq.tolerated_pct * rq.load:
-                rq.pending.add(Stop.BALANCE)
-            elif rq.nr_running:
-                rq.next_balance = self.now + self.settings.balance_period
+        return (
+            bool(self.in_model)
+            or self.settings.every_tick
+            or any(it.needs_model(rq) for it in self.installed)
+        )
 
     def _tick(self) -> None:
         self.now = self.next_tick
@@ -110,22 +91,20 @@ class PureQueues(Steps):
         for rq in self.rqs:
             if not self.settings.nohz or rq.curr is not rq.idle or rq.in_interrupt:
                 self.tick_cpu(rq.cpu)
-            average = rq.cpu_load[1]
-            rq.cpu_load = rq.load, (average + rq.load + (rq.load > average)) // 2
-        if self.settings.balance_period:
-            self._trigger_load_balance()
+        for queue in self.installed:
+            queue.machine_tick()
 
     def _skip_idle_ticks(self, until: int) -> None:
         """Ticks that find the whole machine at rest change nothing, so all but the last are only counted."""
         settings = self.settings
-        overlapping = settings.tick_cost + settings.idle_latency >= settings.tick_period
-        if (
-            settings.every_tick
-            or self.busy_cpus
-            or (not settings.nohz and (self.bfs.iso_load or overlapping))
-        ):
+
+        def is_calm(rq: PureRunQueue) -> bool:
+            ticks_overlap = not settings.nohz and settings.tick_cost + rq.idle_latency >= settings.tick_period
+            return rq.resume_at < self.next_tick and not ticks_overlap
+
+        if settings.every_tick or self.busy_cpus:
             return
-        if all(rq.resume_at < self.next_tick and not rq.cpu_load[1] for rq in self.rqs):
+        if all(map(is_calm, self.rqs)) and all(queue.at_rest() for queue in self.installed):
             skipped = (until - self.next_tick) // settings.tick_period
             self.next_tick += skipped * settings.tick_period
             self.ticks += 0 if settings.nohz else skipped * settings.cpus
@@ -138,21 +117,6 @@ class PureQueues(Steps):
 
     def allow(self, entity: OwnEntity, cpus: Collection[int]) -> None:
         entity.allowed = frozenset(cpus)
-
-    def waiting(self, cpu: int, band: int) -> list[int]:
-        rq = self.rqs[cpu]
-        if band == Band.FAIR:
-            return [entity.id for _, _, entity in rq.timeline]
-        return [entity.id for level in sorted(rq.rt) for entity in rq.rt[level] if not entity.on_cpu]
-
-    def source_loads(self, first: int, count: int, index: int) -> list[int]:
-        return [
-            min(rq.load, rq.cpu_load[index - 1]) if index else rq.load
-            for rq in self.rqs[first : first + count]
-        ]
-
-    def is_buddy(self, entity: OwnEntity) -> bool:
-        return entity in (self.rqs[entity.cpu].next, self.rqs[entity.cpu].last)
 
     def event_count(self) -> int:
         return len(self.log) // EVENT.itemsize

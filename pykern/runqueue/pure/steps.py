@@ -2,11 +2,10 @@
 
 from typing import Any
 
-from pykern.runqueue.protocol import WAKE_FORK, Band, Settings
-from pykern.runqueue.pure.bfs import BfsQueue
-from pykern.runqueue.pure.fair import FairQueue
-from pykern.runqueue.pure.rt import RtQueue
-from pykern.runqueue.pure.state import Cpus, PureEntity, PureRunQueue, QueueClass
+from pykern.base.units import FOREVER
+from pykern.runqueue.protocol import WAKE_FORK, Settings
+from pykern.runqueue.pure.state import Cpus, PureEntity, PureRunQueue
+from pykern.runqueue.queue import Queue
 from pykern.trace.events import IDLE, Kind, State
 from pykern.trace.reasons import Reason
 
@@ -16,8 +15,12 @@ OwnEntity = PureEntity | Any  # the model hands back what new_entity made, but k
 class Steps(Cpus):
     def __init__(self, settings: Settings, now: int) -> None:
         super().__init__(settings, now)
-        self.rt, self.fair, self.bfs = RtQueue(self), FairQueue(self), BfsQueue(self)
-        self.classes: dict[int, QueueClass] = {Band.RT: self.rt, Band.FAIR: self.fair, Band.BFS: self.bfs}
+        self.by_band: dict[int, Queue[Any]] = {}
+        self.installed: list[Queue[Any]] = []  # in order of precedence
+
+    def install(self, queue: Queue[Any]) -> None:
+        self.by_band[queue.band] = queue
+        self.installed = [self.by_band[band] for band in sorted(self.by_band)]
 
     def wake(self, entity: OwnEntity, cpu: int, flags: int, waker_cpu: int, context: int, late: int) -> None:
         left_its_cpu = not entity.on_rq
@@ -37,10 +40,8 @@ class Steps(Cpus):
 
     def fork(self, child: OwnEntity, parent: OwnEntity) -> None:
         child.cpu = parent.cpu
-        if child.band == Band.FAIR:
-            self.fair.fork(self.rqs[parent.cpu], child)
-        elif child.band == Band.BFS:
-            self.bfs.fork(child, parent)
+        if queue := self.by_band.get(child.band):
+            queue.task_fork(child.own, parent)
         self.record(Kind.FORK, parent.cpu, parent.id, child.id, 0, 0)
 
     def block(self, entity: OwnEntity, state: int) -> None:
@@ -48,10 +49,8 @@ class Steps(Cpus):
         self.resched(entity.cpu, Reason.NONE)
 
     def yield_cpu(self, entity: OwnEntity) -> None:
-        if entity.band == Band.FAIR:
-            self.fair.yield_cpu(self.rqs[entity.cpu], entity)
-        elif entity.band == Band.RT:
-            self.rt.requeue(self.rqs[entity.cpu], entity)
+        if queue := self.by_band.get(entity.band):
+            queue.yield_task(entity.own)
         self.resched(entity.cpu, Reason.YIELDED)
 
     def move(self, entity: OwnEntity, cpu: int) -> None:
@@ -64,122 +63,119 @@ class Steps(Cpus):
         if entity.on_rq:
             self._deactivate(entity)
             entity.on_rq = True
-        if entity.band == Band.FAIR:  # outside that class, vruntime is a distance from min_vruntime
-            entity.vruntime -= self.rqs[entity.cpu].min_vruntime
+        if queue := self.by_band.get(entity.band):
+            queue.leave_cpu(entity.own)
 
     def attach(self, entity: OwnEntity, cpu: int) -> None:
-        if entity.band == Band.FAIR:
-            entity.vruntime += self.rqs[entity.cpu].min_vruntime
+        if queue := self.by_band.get(entity.band):
+            queue.join_cpu(entity.own)
         if not entity.on_rq:
             return
         self._set_task_cpu(entity, cpu, cpu)
         self._activate(entity, woken=False)
         if not entity.on_cpu:
             self._check_preempt_curr(entity, 0)
-        elif queue := self.classes.get(entity.band):
-            queue.set_curr(self.rqs[cpu], entity)
+        elif queue:
+            queue.set_curr(entity.own)
 
     def record_prio(self, entity: OwnEntity, cpu: int, old_prio: int) -> None:
         self.record(Kind.PI_SETPRIO, cpu, entity.id, self.rqs[cpu].curr_id, 0, 0, 0, entity.prio, old_prio)
 
     def schedule(self, rq: PureRunQueue) -> None:
         self.put_prev(rq.cpu)
-        choice = self.bfs.pick(rq) if self.settings.bfs else self.rt.pick(rq) or self.fair.pick(rq)
-        self.switch_to(rq.cpu, choice or rq.idle)
+        choice = next((se for queue in self.installed if (se := queue.pick(rq.cpu))), None)
+        self.switch_to(rq.cpu, choice.task if choice else rq.idle)
 
     def put_prev(self, cpu: int) -> bool:
-        rq = self.rqs[cpu]
-        prev = rq.curr
+        prev = self.rqs[cpu].curr
         if prev.state != State.RUNNABLE:
             self._deactivate(prev)
-        if queue := self.classes.get(prev.band):
-            queue.put_prev(rq, prev)
+        if queue := self.by_band.get(prev.band):
+            queue.put_prev(prev.own)
         prev.on_cpu = False
         return prev.on_rq
 
     def pick(self, cpu: int, band: int) -> int:
-        choice = self.classes[band].pick(self.rqs[cpu])
-        return choice.id if choice else IDLE
+        choice = self.by_band[band].pick(cpu)
+        return IDLE if choice is None else int(choice.task.id)
+
+    def waiting(self, cpu: int, band: int) -> list[int]:
+        return self.by_band[band].waiting(cpu)
 
     def switch_to(self, cpu: int, entity: OwnEntity) -> None:
         rq = self.rqs[cpu]
         prev = rq.curr
         self._set_task_cpu(entity, cpu, cpu)
-        if queue := self.classes.get(entity.band):
-            queue.set_curr(rq, entity)
+        if queue := self.by_band.get(entity.band):
+            queue.set_curr(entity.own)
         entity.on_cpu = True
         rq.curr, rq.curr_id = entity, entity.id
         rq.need_resched = False
         if entity is not prev:
             self._context_switch(rq, prev, entity)
-        if self.settings.bfs:
-            self.bfs.switched(rq, prev)
+        for queue in self.installed:
+            queue.switched(rq, prev)
 
     def _context_switch(self, rq: PureRunQueue, prev: PureEntity, incoming: PureEntity) -> None:
         if prev.on_rq:
-            self._explain(prev, Reason.NEW_DEADLINE if prev.renewed else rq.reason)
+            queue = self.by_band.get(prev.band)
+            self._explain(prev, queue.why_displaced(prev.own, rq.reason) if queue else rq.reason)
         self.record(Kind.SWITCH, rq.cpu, prev.id, incoming.id, prev.state, 0, 0, prev.prio, incoming.prio)
         if incoming.last_ran_on not in (rq.cpu, IDLE):
             self.charge(rq.cpu, self.settings.migration_cost)
-        incoming.last_ran_on = rq.cpu
+        incoming.last_ran_on, rq.last_switch = rq.cpu, self.now
         self._recount(rq)
         if incoming is rq.idle:
             rq.idle_since = self.now
 
     def _activate(self, entity: PureEntity, woken: bool) -> None:
         entity.on_rq = True
-        if queue := self.classes.get(entity.band):
-            queue.enqueue(self.rqs[entity.cpu], entity, woken)
-        else:
-            self.in_model += 1
-        self._recount(self.rqs[entity.cpu])
+        if queue := self.by_band.get(entity.band):
+            queue.enqueue(entity.own, woken)
+        self._count_runnable(entity, 1)
 
     def _deactivate(self, entity: PureEntity) -> None:
         entity.on_rq = False
-        if queue := self.classes.get(entity.band):
-            queue.dequeue(self.rqs[entity.cpu], entity)
-        else:
-            self.in_model -= 1
+        if queue := self.by_band.get(entity.band):
+            queue.dequeue(entity.own)
+        self._count_runnable(entity, -1)
+
+    def _count_runnable(self, entity: PureEntity, change: int) -> None:
+        self.in_model += change * (entity.band not in self.by_band)
+        self.rqs[entity.cpu].nr_queued += change * self.per_cpu[entity.band]
         self._recount(self.rqs[entity.cpu])
 
     def _recount(self, rq: PureRunQueue) -> None:
-        """Keep the machine-wide counts that tell whether balancing could do anything."""
-        nr_running = rq.fair_count + rq.rt_count + (rq.curr.band < Band.RT)
-        overloaded = nr_running > 1 and rq.fair_count > 0
+        nr_running = rq.nr_queued + (rq.curr is not rq.idle and not self.per_cpu[rq.curr.band])
         self.busy_cpus += (nr_running > 0) - (rq.nr_running > 0)
-        self.overloaded_cpus += overloaded - rq.overloaded
-        rq.nr_running, rq.overloaded = nr_running, overloaded
+        rq.nr_running = nr_running
+        for queue in self.installed:
+            queue.recounted(rq)
 
     def _set_task_cpu(self, entity: PureEntity, cpu: int, acting_cpu: int) -> None:
         if cpu == entity.cpu:
             return
-        if entity.band == Band.FAIR:
-            entity.vruntime += self.rqs[cpu].min_vruntime - self.rqs[entity.cpu].min_vruntime
         actor = self.rqs[acting_cpu].curr_id
         self.record(Kind.MIGRATE, acting_cpu, entity.id, actor, cpu, entity.cpu, 0, entity.prio)
+        if queue := self.by_band.get(entity.band):
+            queue.leave_cpu(entity.own)
         entity.cpu = cpu
+        if queue:
+            queue.join_cpu(entity.own)
 
     def _check_preempt_curr(self, entity: PureEntity, flags: int) -> None:
-        rq = self.rqs[entity.cpu]
-        if not (queue := self.classes.get(entity.band)):
-            return
-        if entity.band == Band.RT and rq.rt_throttled:
-            self._explain(entity, Reason.THROTTLED)
-        elif entity.band in (rq.curr.band, Band.BFS):
-            self._explain(entity, queue.check_preempt(rq, entity, flags))
-        elif entity.band < rq.curr.band:
-            self.resched(rq.cpu, Reason.HIGHER_PRIORITY)
-        else:
-            self._explain(entity, Reason.HIGHER_PRIORITY)
+        if queue := self.by_band.get(entity.band):
+            self._explain(entity, queue.check_preempt(entity.own, flags))
 
     def _end_idle_spell(self, rq: PureRunQueue) -> None:
-        if rq.idle_since is not None:
-            spell, longest = self.now - rq.idle_since, 2 * self.settings.cache_hot_time
+        if rq.idle_since != FOREVER:
+            spell, longest = self.now - rq.idle_since, self.longest_idle
             rq.avg_idle = longest if spell > longest else rq.avg_idle + (spell - rq.avg_idle) // 8
-            rq.idle_since = None
+            rq.idle_since = FOREVER
 
     def _explain(self, entity: PureEntity, reason: int) -> None:
         if self.settings.explain and reason:
-            company = max(self.rqs[entity.cpu].nr_running - 1, 1)
-            others = self.bfs.tasks_ahead(entity) if entity.band == Band.BFS else company
+            queue = self.by_band.get(entity.band)
+            ahead = queue.tasks_ahead(entity.own) if queue else None
+            others = max(self.rqs[entity.cpu].nr_running - 1, 1) if ahead is None else ahead
             self.record(Kind.REASON, entity.cpu, entity.id, IDLE, reason, others)

@@ -1,7 +1,7 @@
 import pytest
 
+from pykern.kernel.sched.bfs.queue import NEW_DEADLINE
 from pykern.trace.events import Kind
-from pykern.trace.reasons import Reason
 from pykern.workload.program import Fork, Post, Run, SetAffinity, Sleep, Take
 from tests.kernel.helpers import hog, hogs, ms, periodic, run, task
 
@@ -48,7 +48,7 @@ def test_a_light_task_preempts_until_its_slice_is_used_up():
     latencies = sorted(result.latencies["light"])
     assert latencies[len(latencies) // 2] == 0
     assert latencies[-1] > 3 * 6
-    assert Reason.NEW_DEADLINE in result.events(Kind.REASON, "light")["arg"]
+    assert NEW_DEADLINE in result.events(Kind.REASON, "light")["arg"]
 
 
 def test_a_batch_task_gets_a_new_deadline_on_every_pass():

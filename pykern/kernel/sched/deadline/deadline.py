@@ -11,8 +11,8 @@ from pykern.kernel.locks.base import bandwidth_donors
 from pykern.kernel.sched.base import SchedClass
 from pykern.kernel.sched.deadline.reclaim import RECLAIMING
 from pykern.kernel.sched.deadline.server import Server, admit
+from pykern.kernel.sched.policy import Band
 from pykern.kernel.task import Task
-from pykern.runqueue.protocol import Band
 from pykern.trace.events import IDLE, Kind
 from pykern.trace.reasons import Reason
 from pykern.workload.program import Policy, Reservation

@@ -6,6 +6,9 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from pykern.base.units import MS
+from pykern.kernel.sched.cfs.queue import CfsQueue
+from pykern.kernel.sched.cfs.state import SchedEntity
+from pykern.kernel.task import Task
 
 if TYPE_CHECKING:
     from pykern.kernel.core import Kernel
@@ -35,9 +38,10 @@ class GroupStats:
 
 
 class Loads:
-    def __init__(self, kernel: Kernel) -> None:
+    def __init__(self, kernel: Kernel, queue: CfsQueue, entities: dict[int, SchedEntity]) -> None:
         self.kernel = kernel
         self.rqs = kernel.rqs
+        self.queue, self.cfs_rqs, self.entities = queue, queue.rqs, entities
         threads = kernel.config.topology.threads
         self._biased = "LB_BIAS" in kernel.config.tunables.features
         self._full_power = POWER_SCALE if threads == 1 else SMT_CORE_POWER // threads
@@ -45,28 +49,51 @@ class Loads:
         # For each CPU: decayed real-time work, the total it includes, and when it was last halved.
         self._rt_averages = [(0, 0, kernel.now) for _ in kernel.cpus]
 
+    def weighted_cpuload(self, cpu: int) -> int:
+        """In 3.7 load is only weight: a task counts in full while runnable, and not at all while asleep."""
+        return self.cfs_rqs[cpu].load
+
+    def task_load(self, task: Task) -> int:
+        return task.weight
+
+    def fair_tasks(self, cpu: int) -> list[Task]:
+        """Latest arrival first, as the kernel's list has them."""
+        ids = self.kernel.queues.waiting(cpu, self.queue.band)
+        if (curr := self.kernel.curr(cpu)) and curr.entity.band == self.queue.band:
+            ids.append(curr.id)
+        return [self.kernel.tasks[it] for it in sorted(ids, key=lambda it: -self.entities[it].arrival)]
+
+    def is_buddy(self, task: Task) -> bool:
+        cfs_rq = self.cfs_rqs[task.entity.cpu]
+        return self.entities[task.id] in (cfs_rq.next, cfs_rq.last)
+
     def cpu_load(self, cpu: int, index: int, local: bool) -> int:
         """target_load if local, else source_load: each errs against moving anything."""
-        rq = self.rqs[cpu]
+        cfs_rq = self.cfs_rqs[cpu]
         if not index or not self._biased:
-            return rq.load
-        return (max if local else min)(rq.load, rq.cpu_load[index - 1])
+            return cfs_rq.load
+        return (max if local else min)(cfs_rq.load, cfs_rq.cpu_load[index - 1])
 
     def source_loads(self, cpus: range, index: int) -> list[int]:
-        return self.kernel.queues.source_loads(cpus.start, len(cpus), index * self._biased)
+        cfs_rqs = self.cfs_rqs[cpus.start : cpus.stop]
+        if not index or not self._biased:
+            return [it.load for it in cfs_rqs]
+        return [min(it.load, it.cpu_load[index - 1]) for it in cfs_rqs]
 
     def load_per_task(self, cpu: int) -> int:
-        rq = self.rqs[cpu]
-        return rq.load // rq.nr_running if rq.nr_running else 0
+        nr_running = self.rqs[cpu].nr_running
+        return self.weighted_cpuload(cpu) // nr_running if nr_running else 0
 
     def group_stats(self, cpus: range, index: int, local: bool) -> GroupStats:
         if len(cpus) == 1:
-            cpu, rq = cpus[0], self.rqs[cpus[0]]
-            load, running = self.cpu_load(cpu, index, local), rq.nr_running
-            return GroupStats(cpus, self.power[cpu], load, rq.load, running, not running, False)
+            cpu = cpus[0]
+            load, running = self.cpu_load(cpu, index, local), self.rqs[cpu].nr_running
+            return GroupStats(
+                cpus, self.power[cpu], load, self.weighted_cpuload(cpu), running, not running, False
+            )
         loads = [self.cpu_load(cpu, index, local) for cpu in cpus]
         counts = [self.rqs[cpu].nr_running for cpu in cpus]
-        weight, power = sum(self.rqs[cpu].load for cpu in cpus), sum(self.power[cpu] for cpu in cpus)
+        weight, power = sum(map(self.weighted_cpuload, cpus)), sum(self.power[cpu] for cpu in cpus)
         stats = GroupStats(cpus, power, sum(loads), weight, sum(counts), counts.count(0), False)
         stats.lopsided = max(counts) - min(counts) > 1 and max(loads) - min(loads) >= stats.load_per_task
         return stats
@@ -77,7 +104,7 @@ class Loads:
 
     def update_cpu_power(self, cpu: int) -> None:
         """Take off the share of recent time that went to real-time tasks."""
-        rt_total, now = self.rqs[cpu].rt_total, self.kernel.now
+        rt_total, now = self.rqs[cpu].pressure, self.kernel.now
         if not rt_total:
             return
         average, counted, halved = self._rt_averages[cpu]

@@ -2,33 +2,42 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import TYPE_CHECKING
 
+from pykern.base.units import MS
 from pykern.kernel.sched.base import QueueBackedClass
-from pykern.kernel.sched.domains import spans
-from pykern.kernel.sched.rt_bandwidth import RtBandwidth
+from pykern.kernel.sched.policy import MAX_RT_PRIO, REAL_TIME, Band, prio_of
+from pykern.kernel.sched.rt.bandwidth import RtBandwidth
+from pykern.kernel.sched.rt.queue import RtEntity, RtQueue, RtSettings
 from pykern.kernel.sched.stop import StopClass
-from pykern.kernel.settings import prio_of
-from pykern.kernel.task import REAL_TIME, Task
-from pykern.runqueue.protocol import RT_LEVELS, Band, Stop
+from pykern.kernel.task import Task
+from pykern.kernel.topology import spans
+from pykern.workload.program import Policy
 
 if TYPE_CHECKING:
     from pykern.kernel.core import Kernel
 
 
-class RtClass(QueueBackedClass):
+class RtClass(QueueBackedClass[RtEntity]):
+    """On N CPUs, the N most urgent tasks should run. Each hook mends one way in which that could end."""
+
     band = Band.RT
+    per_cpu = True
 
     def __init__(self, stopper: StopClass) -> None:
         self.stopper = stopper
 
     def attach(self, kernel: Kernel) -> None:
         super().attach(kernel)
-        self.bandwidth = RtBandwidth(kernel, self.waiting)
+        self.rr_ticks = max(
+            1, kernel.config.tunables.sched_rr_timeslice_ms * MS // kernel.settings.tick_period
+        )
+        queue = self.install(RtQueue, RtSettings(self.rr_ticks))
+        self.rt_rqs, self.shared = queue.rqs, queue.shared
+        self.bandwidth = RtBandwidth(kernel, self.rt_rqs, self.waiting, kernel.config.scheduler.throttles_rt)
 
-    def stop_handlers(self) -> dict[Stop, Callable[[int], None]]:
-        return {Stop.RT_RUNTIME: self.bandwidth.runtime_exceeded}
+    def queue_needs_attention(self, cpu: int) -> None:
+        self.bandwidth.runtime_exceeded(cpu)
 
     def claims(self, task: Task) -> bool:
         return task.scheduling.policy in REAL_TIME
@@ -36,11 +45,11 @@ class RtClass(QueueBackedClass):
     def urgency(self, task: Task) -> int:
         return prio_of(task.scheduling)
 
-    def task_created(self, task: Task) -> None:
-        task.entity.time_slice = self.kernel.settings.rr_ticks
+    def configure(self, se: RtEntity, task: Task) -> None:
+        se.round_robin = task.policy == Policy.RR
+        se.time_slice = se.time_slice or self.rr_ticks
 
     def task_joined(self, task: Task) -> None:
-        task.entity.time_slice = task.entity.time_slice or self.kernel.settings.rr_ticks
         if task.entity.on_rq:
             self.task_woken(task)
 
@@ -48,6 +57,7 @@ class RtClass(QueueBackedClass):
         self.stopper.migrate_running(task)
 
     def select_task_rq(self, task: Task, this_cpu: int, flags: int) -> int:
+        """It stays where its cache is, unless it would have to wait there."""
         cpu = self.kernel.fallback_cpu(task)
         if (
             self._holds_its_cpu_against(task, cpu)
@@ -63,10 +73,12 @@ class RtClass(QueueBackedClass):
             self.push_rt_tasks(cpu)
 
     def before_pick(self, cpu: int, prev: Task | None) -> None:
-        if self.kernel.queues.shared.rt_overloaded_cpus and prev:
+        """This CPU's priority may be about to drop below that of a task that waits elsewhere."""
+        if self.shared.overloaded_cpus and prev:
             self.pull_rt_task(cpu)
 
     def after_switch(self, cpu: int, prev: Task | None, curr: Task | None) -> None:
+        """A task that has just been preempted here may beat what runs elsewhere."""
         if self.kernel.rqs[cpu].nr_running > 1 and curr and curr.sched_class.band <= Band.RT:
             self.push_rt_tasks(cpu)
 
@@ -97,14 +109,15 @@ class RtClass(QueueBackedClass):
     def pull_rt_task(self, cpu: int) -> None:
         kernel = self.kernel
         for source in kernel.cpus:
-            if source == cpu or kernel.rqs[source].rt_count < 2:
+            if source == cpu or self.rt_rqs[source].nr_running < 2:
                 continue
             task = next((task for task in self.waiting(source) if task.can_run_on(cpu)), None)
             # One that beats its own CPU's running task is about to run there.
-            if task and self._curr_prio(source) <= task.entity.prio < kernel.rqs[cpu].rt_top:
+            if task and self._curr_prio(source) <= task.entity.prio < self.rt_rqs[cpu].highest_prio:
                 kernel.queues.move(task.entity, cpu)
 
     def _holds_its_cpu_against(self, task: Task, cpu: int) -> bool:
+        """A pinned task does so even against a more urgent one, which can go elsewhere."""
         curr = self.kernel.curr(cpu)
         if not curr or curr is task or curr.sched_class.band > Band.RT:
             return False
@@ -113,10 +126,9 @@ class RtClass(QueueBackedClass):
     def _curr_prio(self, cpu: int) -> int:
         curr = self.kernel.curr(cpu)
         if not curr or curr.sched_class.band > Band.RT:
-            return RT_LEVELS
+            return MAX_RT_PRIO
         return curr.entity.prio if curr.sched_class is self else -1
 
     def _top_prio(self, cpu: int) -> int:
-        rq = self.kernel.rqs[cpu]
-        runs_a_higher_class = rq.nr_running > rq.rt_count + rq.fair_count
-        return -1 if runs_a_higher_class else rq.rt_top
+        curr = self.kernel.curr(cpu)
+        return -1 if curr and curr.sched_class.band < Band.RT else self.rt_rqs[cpu].highest_prio

@@ -1,32 +1,27 @@
 """CFS's load balancer: periodic, newly idle and active. A CPU only ever pulls."""
 
-from __future__ import annotations
-
 from functools import cache, partial
-from typing import TYPE_CHECKING
 
 from pykern.base.units import FOREVER
-from pykern.kernel.sched.domains import BUSY_FACTOR, CORES, MIN_INTERVAL_MS, Domain, interval_jiffies
-from pykern.kernel.sched.imbalance import Idleness, Survey, find_busiest_group
-from pykern.kernel.sched.load import POWER_SCALE
+from pykern.kernel.sched.cfs.domains import BUSY_FACTOR, CORES, MIN_INTERVAL_MS, Domain, interval_jiffies
+from pykern.kernel.sched.cfs.imbalance import Idleness, Survey, find_busiest_group
+from pykern.kernel.sched.cfs.load import POWER_SCALE, Loads
+from pykern.kernel.sched.stop import StopClass
 from pykern.kernel.task import Task
-from pykern.runqueue.protocol import QueuePolicy
 from pykern.trace.events import Context
-
-if TYPE_CHECKING:
-    from pykern.kernel.sched.fair import FairClass
+from pykern.workload.program import Policy
 
 MAX_PINNED_INTERVAL_MS = 512
 LIGHTEST_WORTH_MOVING = 16  # with LB_MIN
 
 
 class Balancer:
-    def __init__(self, fair: FairClass) -> None:
-        self.fair = fair
-        self.kernel = fair.kernel
-        self.loads = fair.loads
-        self.tunables = fair.kernel.config.tunables
-        self._jiffies = cache(partial(interval_jiffies, fair.kernel.config))
+    def __init__(self, loads: Loads, domains: list[list[Domain]], stopper: StopClass) -> None:
+        self.kernel = kernel = loads.kernel
+        self.loads, self.domains, self.stopper = loads, domains, stopper
+        self.tunables = kernel.config.tunables
+        self._features = self.tunables.features
+        self._jiffies = cache(partial(interval_jiffies, kernel.config))
         self._stopping: set[int] = set()  # CPUs whose migration thread has been asked to push a task
         # CPUs that balance on the same tick share one look at each domain, until something moves.
         self._surveys: dict[tuple[range, int], Survey] = {}
@@ -39,7 +34,7 @@ class Balancer:
         jiffies = kernel.now // period
         idleness = Idleness.BUSY if rq.nr_running else Idleness.IDLE
         next_busy = next_idle = FOREVER
-        for domain in self.fair.domains[cpu]:
+        for domain in self.domains[cpu]:
             factor = BUSY_FACTOR if idleness is Idleness.BUSY else 1
             if jiffies >= domain.last_balance + self._jiffies(domain.interval_ms * factor):
                 domain.last_balance = jiffies
@@ -48,27 +43,31 @@ class Balancer:
             busy_interval = self._jiffies(domain.interval_ms * BUSY_FACTOR)
             next_busy = min(next_busy, domain.last_balance + busy_interval)
             next_idle = min(next_idle, domain.last_balance + self._jiffies(domain.interval_ms))
-        rq.next_balance, rq.next_idle_balance = next_busy * period, next_idle * period
-        rq.tolerated_pct = _tolerance(self.fair.domains[cpu])
+        cfs_rq = self.loads.cfs_rqs[cpu]
+        cfs_rq.next_balance, cfs_rq.next_idle_balance = next_busy * period, next_idle * period
+        cfs_rq.tolerated_pct = _tolerance(self.domains[cpu])
 
     def idle_balance(self, cpu: int) -> bool:
+        """A CPU whose idle spells are short would have work again before a move had paid for itself."""
         rq = self.kernel.rqs[cpu]
         worthwhile = (
-            self.kernel.queues.shared.overloaded_cpus and rq.avg_idle >= self.tunables.sched_migration_cost_ns
+            self.loads.queue.shared.overloaded_cpus and rq.avg_idle >= self.tunables.sched_migration_cost_ns
         )
-        if not worthwhile or rq.rt_count:
+        if not worthwhile or rq.nr_queued:  # throttled real-time tasks keep it from counting as idle
             return False
         self._surveys.clear()
-        return any(self.load_balance(cpu, domain, Idleness.NEWLY_IDLE) for domain in self.fair.domains[cpu])
+        return any(self.load_balance(cpu, domain, Idleness.NEWLY_IDLE) for domain in self.domains[cpu])
 
     def load_balance(self, cpu: int, domain: Domain, idleness: Idleness) -> bool:
         """Pull from the domain's busiest CPU. True if a task came."""
+        if not self.kernel.balancing:
+            return False
         self.loads.update_cpu_power(cpu)
         all_pinned: set[int] = set()
         while found := self._find_busiest(domain, idleness, all_pinned):
             busiest, imbalance = found
             crowded = self.kernel.rqs[busiest].nr_running > 1
-            tasks = self._fair_tasks(busiest)
+            tasks = self.loads.fair_tasks(busiest)
             if crowded and not (imbalance and any(task.can_run_on(cpu) for task in tasks)):
                 all_pinned.add(busiest)
                 continue
@@ -85,15 +84,16 @@ class Balancer:
         self, tasks: list[Task], cpu: int, domain: Domain, imbalance: int, idleness: Idleness
     ) -> bool:
         moved = False
-        spare_light_ones = "LB_MIN" in self.tunables.features and not domain.failures
+        spare_light_ones = "LB_MIN" in self._features and not domain.failures
         for task in tasks[: self.tunables.sched_nr_migrate]:
-            weight = task.entity.weight
+            weight = self.loads.task_load(task)
+            # Moving more than twice the imbalance would leave a greater one the other way.
             if weight // 2 > imbalance or (spare_light_ones and weight < LIGHTEST_WORTH_MOVING):
                 continue
             if self.can_migrate_task(task, cpu, domain):
                 self._move(task, cpu)
                 moved, imbalance = True, imbalance - weight
-                if imbalance <= 0 or idleness is Idleness.NEWLY_IDLE:
+                if imbalance <= 0 or idleness is Idleness.NEWLY_IDLE:  # that needs just one, and soon
                     break
         return moved
 
@@ -103,11 +103,12 @@ class Balancer:
         return domain.failures > domain.level.cache_nice_tries or not self.task_hot(task, cpu)
 
     def task_hot(self, task: Task, cpu: int) -> bool:
+        """Has it run so lately, or will it run so soon, that its cache is worth more than the balance?"""
         kernel, hot_time = self.kernel, self.tunables.sched_migration_cost_ns
-        if task.entity.policy == QueuePolicy.IDLE:
+        if task.policy == Policy.IDLE:
             return False
-        buddies_are_hot = "CACHE_HOT_BUDDY" in self.tunables.features and kernel.rqs[cpu].nr_running
-        if buddies_are_hot and kernel.queues.is_buddy(task.entity):
+        buddies_are_hot = "CACHE_HOT_BUDDY" in self._features and kernel.rqs[cpu].nr_running
+        if buddies_are_hot and self.loads.is_buddy(task):
             return True
         return hot_time < 0 or kernel.now - task.entity.exec_start < hot_time
 
@@ -136,14 +137,14 @@ class Balancer:
         return None if busiest is None else (busiest, imbalance)
 
     def find_busiest_queue(self, cpus: list[int], imbalance: int) -> int | None:
-        rqs, power = self.kernel.rqs, self.loads.power
+        rqs, power, load = self.kernel.rqs, self.loads.power, self.loads.weighted_cpuload
 
         def can_give(cpu: int) -> bool:
-            one_heavy_task = rqs[cpu].nr_running == 1 and rqs[cpu].load > imbalance
-            return rqs[cpu].load > 0 and not (one_heavy_task and self.loads.capacity(power[cpu]))
+            one_heavy_task = rqs[cpu].nr_running == 1 and load(cpu) > imbalance
+            return load(cpu) > 0 and not (one_heavy_task and self.loads.capacity(power[cpu]))
 
         return max(
-            filter(can_give, cpus), key=lambda cpu: rqs[cpu].load * POWER_SCALE // power[cpu], default=None
+            filter(can_give, cpus), key=lambda cpu: load(cpu) * POWER_SCALE // power[cpu], default=None
         )
 
     def _survey(self, domain: Domain, index: int) -> Survey:
@@ -154,13 +155,6 @@ class Balancer:
         if key not in self._surveys:
             self._surveys[key] = Survey(self.loads, domain.span, len(domain.own_group), index)
         return self._surveys[key]
-
-    def _fair_tasks(self, cpu: int) -> list[Task]:
-        """Latest arrival first, as the kernel's list has them."""
-        tasks, curr = self.fair.waiting(cpu), self.kernel.curr(cpu)
-        if curr and curr.sched_class is self.fair:
-            tasks.append(curr)
-        return sorted(tasks, key=lambda task: -task.entity.arrival)
 
     def _move(self, task: Task, cpu: int) -> None:
         self.kernel.queues.move(task.entity, cpu)
@@ -179,14 +173,14 @@ class Balancer:
             _back_off(domain, pinned=False)
             if busiest not in self._stopping:
                 self._stopping.add(busiest)
-                self.fair.stopper.stop_one_cpu(
+                self.stopper.stop_one_cpu(
                     busiest, lambda: self.active_load_balance(busiest, cpu, domain), cpu, Context.SOFTIRQ
                 )
 
     def active_load_balance(self, source: int, target: int, domain: Domain) -> None:
         self._stopping.remove(source)
         if task := next(
-            (it for it in self._fair_tasks(source) if self.can_migrate_task(it, target, domain)), None
+            (it for it in self.loads.fair_tasks(source) if self.can_migrate_task(it, target, domain)), None
         ):
             self._move(task, target)
 

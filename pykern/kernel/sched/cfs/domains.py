@@ -2,24 +2,28 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache
 from itertools import chain
 
 from pykern.base.units import SECOND
 from pykern.kernel.machine import Config
-from pykern.kernel.topology import Topology
+from pykern.kernel.topology import Topology, nested_spans
 
-BUSY_FACTOR = 64
+BUSY_FACTOR = 64  # a busy CPU balances this much less often: it has better things to do
 MIN_INTERVAL_MS = 1
 
 
 @dataclass(frozen=True, slots=True)
 class Level:
     max_interval_ms: int
-    imbalance_pct: int
-    cache_nice_tries: int
+    imbalance_pct: int  # a smaller difference is not worth the cold caches
+    cache_nice_tries: int  # failures before even cache-hot tasks are moved
     busy_index: int  # into cpu_load, from 1; 0 is the load right now
     idle_index: int
+
+    @property
+    def placement_pct(self) -> int:
+        """Half the balancer's margin, so that it will not at once undo a placement."""
+        return 100 + (self.imbalance_pct - 100) // 2
 
 
 THREADS = Level(max_interval_ms=2, imbalance_pct=110, cache_nice_tries=0, busy_index=0, idle_index=0)
@@ -47,15 +51,9 @@ class Domain:
 
 def domains_of(topology: Topology, cpu: int, jiffies: int) -> list[Domain]:
     """Innermost first. A level with a single group has nothing to balance, and is left out."""
-    sizes = (1, topology.threads, topology.package_size, topology.cpus)
-    around = [range(cpu - cpu % size, cpu - cpu % size + size) for size in sizes]
+    around = nested_spans(topology, cpu)
     levels = zip((THREADS, CORES, PACKAGES), around[1:], around, strict=False)
     return [Domain(level, span, group, jiffies) for level, span, group in levels if span != group]
-
-
-@cache
-def spans(topology: Topology, cpu: int) -> list[range]:
-    return [domain.span for domain in domains_of(topology, cpu, 0)]
 
 
 def interval_jiffies(config: Config, interval_ms: int) -> int:

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 from pykern.base.units import FOREVER, US
+from pykern.kernel.sched.rt.queue import THROTTLED, RtRq
 from pykern.kernel.task import Task
 from pykern.trace.reasons import Reason
 
@@ -14,13 +15,16 @@ if TYPE_CHECKING:
 
 
 class RtBandwidth:
-    def __init__(self, kernel: Kernel, waiting: Callable[[int], list[Task]]) -> None:
+    def __init__(
+        self, kernel: Kernel, rt_rqs: Sequence[RtRq], waiting: Callable[[int], list[Task]], throttling: bool
+    ) -> None:
         tunables = kernel.config.tunables
         self.kernel = kernel
+        self.rt_rqs = rt_rqs
         self.period = tunables.sched_rt_period_us * US
         self._waiting = waiting
         self._sharing = "RT_RUNTIME_SHARE" in tunables.features
-        self._unlimited = tunables.sched_rt_runtime_us < 0
+        self._unlimited = tunables.sched_rt_runtime_us < 0 or not throttling
         self._timer_running = False
         # Periods count from boot. A workload that does not say when it starts begins half way through one.
         self._phase = self.period // 2 if kernel.workload.hints.uptime is None else 0
@@ -37,17 +41,17 @@ class RtBandwidth:
             )
 
     def runtime_exceeded(self, cpu: int) -> None:
-        kernel, rq = self.kernel, self.kernel.rqs[cpu]
+        kernel, rq = self.kernel, self.rt_rqs[cpu]
         self.balance_runtime(cpu)
         if rq.rt_time > rq.rt_runtime:
-            rq.rt_throttled = True
-            kernel.queues.resched(cpu, Reason.THROTTLED)
+            rq.throttled = True
+            kernel.queues.resched(cpu, THROTTLED)
             for task in self._waiting(cpu):
-                kernel.explain(task, Reason.THROTTLED)
+                kernel.explain(task, THROTTLED)
 
     def balance_runtime(self, cpu: int) -> None:
         """Take 1/CPUs of what each other CPU has to spare, up to a whole period."""
-        rqs = self.kernel.rqs
+        rqs = self.rt_rqs
         if not self._sharing or rqs[cpu].rt_time <= self._runtimes[cpu]:
             return
         for lender in self.kernel.cpus:
@@ -58,20 +62,18 @@ class RtBandwidth:
 
     def _grant(self, cpu: int, runtime: int) -> None:
         self._runtimes[cpu] += runtime
-        self.kernel.rqs[cpu].rt_runtime = (
-            self._runtimes[cpu] if self._runtimes[cpu] < self.period else FOREVER
-        )
+        self.rt_rqs[cpu].rt_runtime = self._runtimes[cpu] if self._runtimes[cpu] < self.period else FOREVER
 
     def _end_period(self, _: None) -> None:
         kernel = self.kernel
-        for cpu, rq in enumerate(kernel.rqs):
-            if rq.rt_throttled:
+        for cpu, rq in enumerate(self.rt_rqs):
+            if rq.throttled:
                 self.balance_runtime(cpu)
             rq.rt_time -= min(rq.rt_time, self._runtimes[cpu])
-            if rq.rt_throttled and rq.rt_time < self._runtimes[cpu]:
-                rq.rt_throttled = False
-                if rq.rt_count:
+            if rq.throttled and rq.rt_time < self._runtimes[cpu]:
+                rq.throttled = False
+                if rq.nr_running:
                     kernel.queues.resched(cpu, Reason.HIGHER_PRIORITY)
         self._timer_running = False
-        if any(rq.rt_time or rq.rt_count for rq in kernel.rqs):
+        if any(rq.rt_time or rq.nr_running for rq in self.rt_rqs):
             self.start_period_timer()

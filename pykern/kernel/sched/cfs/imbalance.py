@@ -4,7 +4,7 @@ from collections.abc import Collection
 from enum import Enum
 from itertools import takewhile
 
-from pykern.kernel.sched.load import POWER_SCALE, GroupStats, Loads
+from pykern.kernel.sched.cfs.load import POWER_SCALE, GroupStats, Loads
 
 
 class Idleness(Enum):
