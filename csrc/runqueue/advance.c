@@ -11,14 +11,14 @@ void queues_start(struct queues *q, struct runqueue *rqs, int64_t now)
 
     q->rq = rqs;
     q->now = now;
-    q->waker_cpu = NOBODY;
+    q->waker_cpu = q->kicked_cpu = NOBODY;
     q->next_tick = now - now % period + period;
     FOR_EACH_RQ(rq, q) {
         int cpu = rq - rqs;
 
         *rq = (struct runqueue){
             .cpu = cpu, .curr = &rq->idle, .curr_id = NOBODY, .resume_at = now, .last_tick = -NEVER,
-            .speed = FULL_SPEED, .last_switch = now, .idle_latency = q->settings.idle_latency, .idle_since = NEVER,
+            .speed = FULL_SPEED, .last_switch = now, .idle_since = NEVER,
             .idle = {.id = NOBODY, .cpu = cpu, .last_ran_on = cpu, .band = IDLE_BAND, .prio = IDLE_PRIO},
         };
     }
@@ -53,7 +53,7 @@ static void settle_work(struct queues *q, struct runqueue *rq)
 static void charge(struct queues *q, struct runqueue *rq, int64_t cost)
 {
     if (is_idle(rq) && rq->resume_at < q->now)
-        cost += rq->idle_latency;
+        cost += q->settings.idle_latency;
     settle_work(q, rq);
     rq->resume_at += cost;
     q->due[rq->cpu] = STALE;
@@ -79,6 +79,7 @@ void queues_resched_from(struct queues *q, int waker_cpu, int cpu, int reason)
     if (rq->need_resched)
         return;
     charge(q, rq, q->settings.switch_cost + remote * q->settings.ipi_cost);
+    q->kicked_cpu = is_idle(rq) ? cpu : q->kicked_cpu;
     rq->need_resched = true;
     rq->reason = reason;
 }
@@ -133,10 +134,10 @@ static void skip_idle_ticks(struct queues *q, int64_t until)
 {
     const struct settings *s = &q->settings;
 
-    if (s->every_tick || q->busy_cpus)
+    if (s->every_tick || q->busy_cpus || (!s->nohz && s->tick_cost + s->idle_latency >= s->tick_period))
         return;
     FOR_EACH_RQ(rq, q)
-        if (rq->resume_at >= q->next_tick || (!s->nohz && s->tick_cost + rq->idle_latency >= s->tick_period))
+        if (rq->resume_at >= q->next_tick)
             return;
     FOR_EACH_QUEUE(queue, q)
         if (queue->ops->at_rest && !queue->ops->at_rest(queue))

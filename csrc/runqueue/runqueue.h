@@ -30,7 +30,7 @@ struct runqueue {
     unsigned pending; /* a bit for each stop that the model has yet to hear of */
     bool need_resched, preempt_off, in_interrupt;
     int cpu, curr_id, nr_running, nr_queued, reason, speed;
-    int64_t last_tick, last_switch, idle_latency, avg_idle, idle_since, pressure;
+    int64_t last_tick, last_switch, avg_idle, idle_since, pressure;
     struct entity idle;
 };
 
@@ -53,7 +53,7 @@ struct queues {
     struct event_log log;
     int64_t now, next_tick, ticks, longest_idle;
     int waker_cpu; /* during a wake-up; else -1 */
-    int in_model, busy_cpus;
+    int in_model, busy_cpus, kicked_cpu;
     struct queue *by_band[BANDS + 1]; /* the last band is the idle task's */
     struct queue *installed[BANDS + 1]; /* in order of precedence, then NULL */
     bool per_cpu[BANDS + 1];

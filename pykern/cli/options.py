@@ -34,8 +34,17 @@ _MACHINE = (
     _Option("offset", "offset", "TIME", str, "Start the workload this much later against the tick."),
     _Option("seed", "seed", "N", int, "The seed of random durations and arrivals."),
     _Option("partitioned", "partitioned", "", bool, "Whether a textbook scheduler binds tasks to CPUs."),
-    _Option("reservation", "reservation", "KIND", str, "SCHED_DEADLINE's servers: hard or soft."),
+    _Option("reservation", "reservation", "KIND", str, "SCHED_DEADLINE's servers: linux, hard, soft, background or abort."),
     _Option("reclaim", "reclaim", "SCHEME", str, "Their reclaiming: none, grub, cash, advance or adjust."),
+    _Option("overload", "overload", "RULE", str, "guarantee, robust, imprecise, rto, bwp, elastic or smooth."),
+    _Option("aperiodic", "aperiodic", "SERVER", str, "background, slack, polling, deferrable or sporadic."),
+    _Option("feedback", "feedback", "CONTROLLER", str,
+            "qram, fc-edf, fc-edf2, adaptive, application, hierarchical or estimator."),
+    _Option("preemptive", "preemptive", "", bool, "Whether a textbook scheduler may stop a started job."),
+    _Option("params", "param", "NAME=VALUE", dict, "A parameter of those, such as server_budget=1ms."),
+    _Option("iosched", "iosched", "NAME", str, "noop, elevator, deadline, anticipatory or cfq."),
+    _Option("profile", "profile", "NAME", str, "The platform: linux, android or ubuntu-phone."),
+    _Option("platform", "platform", "NAME=VALUE", dict, "Of disks, memory or Android, such as ram=256MB."),
     _Option("backend", "backend", "NAME", str, "The run queues: c or python. Results are the same."),
 )  # fmt: skip
 

@@ -18,6 +18,7 @@ from pykern.runqueue import make_queues, make_tree
 from pykern.runqueue.protocol import WAKE_FORK
 from pykern.runqueue.tree import Tree
 from pykern.trace.events import IDLE, Context, Kind, State
+from pykern.trace.extras import Extras
 from pykern.trace.reasons import Reason
 from pykern.workload.program import Scheduling, Step
 from pykern.workload.workload import TaskSpec, Workload
@@ -50,8 +51,8 @@ class Kernel:
         self.interrupts = Interrupts(self)
         self.softirqs = Softirqs(self)
         self.tasks: list[Task] = []
-        self.waker_cpu = self.wake_flags = 0  # of the latest wake-up
-        self.balancing = True  # may the balancers of normal tasks move them?
+        self.waker_cpu = self.wake_context = self.wake_flags = 0  # of the latest wake-up
+        self.extras = Extras()
         self.has_affinities = False
         self.strings: dict[str, int] = {}
         self.warnings: dict[str, None] = {}
@@ -75,7 +76,7 @@ class Kernel:
         self, task: Task, this_cpu: int, context: int = IN_TASK, flags: int = 0, late: int = 0
     ) -> None:
         task.waits_on = None
-        self.waker_cpu, self.wake_flags = this_cpu, flags
+        self.waker_cpu, self.wake_context, self.wake_flags = this_cpu, context, flags
         entity, sched_class = task.entity, task.sched_class
         if task.awaits_job:
             self.jobs.release(task, self.now)
@@ -236,7 +237,7 @@ class Kernel:
                     f"but the machine's last CPU is {self.cpus[-1]}; raise --cpus"
                 )
             self.warn("tasks bound to CPUs that this machine lacks were left free to run anywhere")
-        task.cpus = present if present and len(present) < len(self.cpus) else None
+        task.cpus = task.own_cpus = present if present and len(present) < len(self.cpus) else None
         self.has_affinities |= task.cpus is not None
         self.queues.allow(task.entity, task.cpus or self.cpus)
 

@@ -127,7 +127,7 @@ class Emulation:
         for finish in kernel.on_end:
             finish()
         events = kernel.queues.take_events()
-        tasks = [TaskInfo(it.pid, it.name, it.first_name, it.cpus, _undone(it)) for it in kernel.tasks]
+        tasks = [TaskInfo(it.pid, it.name, it.first_name, it.own_cpus, _undone(it)) for it in kernel.tasks]
         tasks += [_unforked(pid, spec) for pid, spec in self.lifecycle.never_started() if spec.recorded_work]
         return Trace(
             events=events,
@@ -142,6 +142,7 @@ class Emulation:
             emulated=True,
             strings=list(kernel.strings),
             jobs=jobs,
+            extras=kernel.extras,
             warnings=list(kernel.warnings),
         )
 

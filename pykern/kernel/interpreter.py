@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Mapping
 from functools import cache, cached_property, partial
 from importlib import import_module
-from typing import Any, cast
+from typing import Any, TypeVar, cast
 
 from pykern.base.errors import PykernError
 from pykern.base.units import FOREVER, format_time
@@ -30,6 +30,7 @@ from pykern.workload.workload import InterruptAction
 
 MAX_STEPS_IN_NO_TIME = 2_000_000
 USER, ABSOLUTE, SKIP = p.Section.USER, p.TimerMode.ABSOLUTE, p.TimerMode.SKIP
+_T = TypeVar("_T")
 StepMethod = Callable[[Task, Any], bool]
 
 
@@ -49,6 +50,7 @@ class Interpreter:
         self.worker_pool = cache(partial(WorkerPool, kernel))
         self.lifecycle = Lifecycle(kernel, self.semaphore)
         self._sources: dict[str, Mapping[type, StepMethod]] = {}
+        self._parts: dict[object, Any] = {}
         self._shared_timers: dict[str, int] = {}
         self._instant = self._steps_this_instant = 0
         self._methods: dict[type, StepMethod] = {
@@ -93,6 +95,12 @@ class Interpreter:
             f"{kernel.workload.origin}: at {when}, task '{task.name}' loops without taking any time"
         )
 
+    def part(self, kind: Callable[[Interpreter], _T]) -> _T:
+        """This run's one instance of a part of the model that is made only when needed."""
+        if kind not in self._parts:
+            self._parts[kind] = kind(self)
+        return cast(_T, self._parts[kind])
+
     def attach_source(self, module: str) -> Mapping[type, StepMethod]:
         """Bring in a source of waiting, once."""
         if module not in self._sources:
@@ -111,6 +119,8 @@ class Interpreter:
             self.condition(action.condition).wake(FOREVER if action.broadcast else 1, cpu, context, 0, late)
         elif isinstance(action, p.QueueWork):
             self.worker_pool(cpu).queue_work(unroll(action.steps), context)
+        elif isinstance(action, p.SourceStep):
+            import_module(action.source).perform(self, action, cpu, context, due)
         else:
 
             def finish(on_cpu: int) -> None:

@@ -18,6 +18,9 @@ class Lifecycle:
         self.kernel = kernel
         self.started: dict[str, Task] = {}  # by id: the latest instance
         self.on_last_exit: Callable[[Task], None] | None = None
+        self.on_fork: list[Callable[[Task, Task], None]] = []  # given parent and child, before that wakes
+        self.on_exit: list[Callable[[Task], None]] = []
+        self.pending = 0  # transfers and alarms under way, which may yet wake a task
         self._semaphore = semaphore
         self._specs = {spec.id: (index, spec) for index, spec in enumerate(kernel.workload.tasks)}
         self._instances: Counter[str] = Counter()
@@ -33,7 +36,10 @@ class Lifecycle:
                 kernel.agenda.at(task.epoch, self._start, task)
 
     def fork(self, parent: Task, spec_id: str) -> None:
-        self.kernel.wake_up_new_task(self._create(spec_id, parent.entity.cpu, self.kernel.now), parent)
+        child = self._create(spec_id, parent.entity.cpu, self.kernel.now)
+        for watcher in self.on_fork:
+            watcher(parent, child)
+        self.kernel.wake_up_new_task(child, parent)
 
     def exit(self, task: Task) -> None:
         kernel = self.kernel
@@ -41,6 +47,8 @@ class Lifecycle:
             kernel.jobs.finish(task)
         task.exited = True
         self._live.remove(task)
+        for watcher in self.on_exit:
+            watcher(task)
         kernel.queues.record(Kind.EXIT, task.entity.cpu, task.id, IDLE, 0, 0)
         kernel.block(task, State.DEAD)
         if not self._live and self.on_last_exit:
@@ -48,7 +56,7 @@ class Lifecycle:
 
     def stuck(self) -> list[Task]:
         """All live tasks, if each waits for another to act; else none."""
-        waiting = all(task.waits_on for task in self._live)
+        waiting = not self.pending and all(task.waits_on for task in self._live)
         return sorted(self._live, key=lambda task: task.id) if waiting else []
 
     def never_started(self) -> list[tuple[int, TaskSpec]]:
@@ -73,6 +81,8 @@ class Lifecycle:
 
     def _start(self, task: Task) -> None:
         kernel, spec = self.kernel, task.spec
+        if task.stream:
+            return
         if spec.delay or spec.recorded_work is None:
             context = Context.HARDIRQ if spec.delay else Context.TASK
             kernel.try_to_wake_up(task, task.entity.cpu, context)

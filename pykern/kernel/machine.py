@@ -1,29 +1,28 @@
 """The machine to emulate: what the user asks for, and what that comes to for one workload."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, TypeVar
 
 from pykern.base.costs import Costs
 from pykern.base.errors import PykernError, suggestion
 from pykern.base.units import LONGEST_TIME, MAX_CPUS, parse_time
-from pykern.kernel.sched import textbook
-from pykern.kernel.sched.registry import scheduler_named, schedulers, tunables_of, who_has
+from pykern.kernel.sched.registry import default_tunables, scheduler_named, schedulers, tunables_for
 from pykern.kernel.sched.scheduler import Scheduler
 from pykern.kernel.topology import Topology
 from pykern.kernel.tunables import Tunables
+from pykern.theory.parameters import ParameterValue
+from pykern.theory.pieces import Pieces, choose_pieces, default_scheduler, split_scheduler
 from pykern.workload.program import SetAffinity, outline
 from pykern.workload.workload import Workload
 
 if TYPE_CHECKING:
     from pykern.kernel.sched.base import SchedClass
 
-TEXTBOOK_SCHEDULERS = textbook.NAMES
+TEXTBOOK_SCHEDULERS = tuple(name for name, it in schedulers().items() if it.ideal)
 SCHEDULERS = tuple(schedulers())
 PREEMPTION_MODELS = ("none", "voluntary", "full")
 BACKENDS = ("c", "python")
-RESERVATIONS = ("hard", "soft")
-RECLAIMING = ("none", "grub", "cash", "advance", "adjust")
 MAX_HZ = 100_000
 
 Time = int | str
@@ -49,9 +48,29 @@ class Machine:
     offset: Time = 0  # starts the workload this much later against the tick
     seed: int = 0
     partitioned: bool = False  # textbook schedulers: bind each task to one CPU
-    reservation: str = "hard"
+    reservation: str | None = None  # None: as Linux does it
     reclaim: str = "none"
     backend: str = "c"
+    overload: str | None = None
+    aperiodic: str | None = None
+    feedback: str | None = None
+    preemptive: bool | None = None
+    params: Mapping[str, ParameterValue] = field(default_factory=dict)  # of those pieces
+    iosched: str | None = None
+    profile: str | None = None
+    platform: Mapping[str, int | str] = field(default_factory=dict)  # settings of disks, memory and Android
+
+    def among(self, sched: "str | type[SchedClass]", all_compared: "Iterable[str | type]") -> "Machine":
+        """This machine under one of several schedulers, less the sysctls that only the others have."""
+
+        def has(sched: str | type, name: str) -> bool:
+            return default_tunables(scheduler_named(sched), 1).knows(name, self.sysctl[name])
+
+        compared = list(all_compared)
+        foreign = {
+            name for name in self.sysctl if not has(sched, name) and any(has(it, name) for it in compared)
+        }
+        return replace(self, sched=sched, sysctl={k: v for k, v in self.sysctl.items() if k not in foreign})
 
     def resolve(self, workload: Workload) -> "Config":
         """Fill in every option for this workload, and refuse those that make no sense."""
@@ -68,10 +87,10 @@ class Machine:
         cpus = _within("cpus", choose("cpus", asked_cpus, hints.cpus, _cpus_named(workload)), 1, MAX_CPUS)
         if topology and topology.cpus != cpus:
             raise PykernError(f"topology {self.topology} has {topology.cpus} CPUs, but cpus is {cpus}")
-        sched = self.sched or hints.sched or "cfs"
+        if not topology and hints.topology and (shown := Topology.parse(hints.topology)).cpus == cpus:
+            topology = shown
+        sched, pieces = self._scheduler(hints.sched, cpus)
         ideal = scheduler_named(sched).ideal
-        if self.partitioned and not ideal:
-            raise PykernError(f"only these schedulers can be partitioned: {', '.join(TEXTBOOK_SCHEDULERS)}")
         duration = workload.duration if self.duration is None else _time("duration", self.duration)
         if duration == 0:
             raise PykernError("duration must be above 0")
@@ -82,8 +101,12 @@ class Machine:
             hz=_within("hz", choose("hz", self.hz, hints.hz, 1000), 1, MAX_HZ),
             nohz=choose("nohz", self.nohz, hints.nohz, True),
             highres=choose("highres", self.highres, hints.highres, True),
-            preempt=_one_of("preempt", choose("preempt", self.preempt, None, "full"), PREEMPTION_MODELS),
-            tunables=_tunables(sched, cpus, self.sysctl),
+            preempt=_one_of(
+                "preempt", choose("preempt", self.preempt, hints.preempt, "full"), PREEMPTION_MODELS
+            ),
+            tunables=tunables_for(
+                scheduler_named(sched), cpus, self.sysctl, hints.sysctl if sched == hints.sched else {}
+            ),
             costs=_costs(self.costs, ideal),
             idle_latency=_time(
                 "idle latency", shown_latency if self.idle_latency is None else self.idle_latency
@@ -91,12 +114,37 @@ class Machine:
             duration=duration,
             start=(hints.uptime or 0) + _time("offset", self.offset),
             seed=self.seed,
-            partitioned=self.partitioned,
-            reservation=_one_of("reservation", self.reservation, RESERVATIONS),
-            reclaim=_one_of("reclaim", self.reclaim, RECLAIMING),
+            pieces=pieces,
+            platform=self._platform(),
             backend=_one_of("backend", self.backend, BACKENDS),
             assumed=tuple(assumed),
         )
+
+    def _scheduler(self, shown: str | None, cpus: int) -> "tuple[str | type[SchedClass], Pieces]":
+        sched = (
+            self.sched or default_scheduler(self.overload, self.aperiodic, self.feedback) or shown or "cfs"
+        )
+        sched, suffix = split_scheduler(sched) if isinstance(sched, str) else (sched, "")
+        return sched, choose_pieces(
+            sched if isinstance(sched, str) else sched.__name__,
+            suffix,
+            cpus,
+            self.params,
+            overload=self.overload,
+            aperiodic=self.aperiodic,
+            feedback=self.feedback,
+            preemptive=self.preemptive,
+            partitioned=self.partitioned or None,
+            reservation=self.reservation,
+            reclaim=self.reclaim,
+        )
+
+    def _platform(self) -> Mapping[str, str]:
+        if not (self.platform or self.iosched or self.profile):
+            return {}
+        from pykern.workload.platform.settings import checked
+
+        return checked(self.platform, self.iosched, self.profile)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -115,9 +163,8 @@ class Config:
     duration: int | None  # None: until every task has exited
     start: int  # the monotonic clock when the workload starts
     seed: int
-    partitioned: bool
-    reservation: str
-    reclaim: str
+    pieces: Pieces
+    platform: Mapping[str, str]
     backend: str
     assumed: tuple[str, ...]  # the options that neither the user nor the input gave
 
@@ -126,13 +173,26 @@ class Config:
         return self.topology.cpus
 
     @property
+    def partitioned(self) -> bool:
+        return self.pieces.partitioned
+
+    @property
+    def reservation(self) -> str:
+        return self.pieces.reservation
+
+    @property
+    def reclaim(self) -> str:
+        return self.pieces.reclaim
+
+    @property
     def scheduler(self) -> Scheduler:
         return scheduler_named(self.sched)
 
     @property
     def sched_name(self) -> str:
         """'cfs', or the class's name for a user's scheduler."""
-        return self.sched.rpartition(":")[2] if isinstance(self.sched, str) else self.sched.__name__
+        name = self.sched.rpartition(":")[2] if isinstance(self.sched, str) else self.sched.__name__
+        return name + self.pieces.suffix
 
 
 def _cpus_named(workload: Workload) -> int:
@@ -140,20 +200,6 @@ def _cpus_named(workload: Workload) -> int:
     masks = [task.cpus for task in workload.tasks] + [source.cpus for source in workload.interrupts]
     masks += [s.cpus for task in workload.tasks for s in outline(task.program) if isinstance(s, SetAffinity)]
     return 1 + max((max(mask) for mask in masks if mask), default=0)
-
-
-def _tunables(sched: str | type, cpus: int, sysctl: Mapping[str, int | str]) -> Tunables:
-    def elsewhere(name: str) -> str | None:
-        owners = ", ".join(who_has(name))
-        return (
-            f"{scheduler_named(sched).name or 'your scheduler'} lacks it; these have it: {owners}"
-            if owners
-            else None
-        )
-
-    tunables = Tunables(tunables_of(scheduler_named(sched)), cpus)
-    tunables.change_all(sysctl, elsewhere)
-    return tunables
 
 
 def _costs(asked: Mapping[str, Time], ideal: bool) -> Costs:

@@ -38,7 +38,7 @@ class Task:
         steps pushed on_sleep epoch timers
         release deadline period relative_deadline job_work work_before_job
         has_jobs awaits_job jobs_vary dropping catches_up lost_work
-        waits_on blocked_on held proxy rank se __dict__
+        waits_on blocked_on held proxy rank se stream taskgroup own_cpus __dict__
     """.split()  # noqa: SIM905
 
     sched_class: SchedClass
@@ -50,7 +50,9 @@ class Task:
         self.pid = pid
         self.name = self.first_name = spec.first_name or spec.name
         self.scheduling = spec.scheduling
-        self.cpus: frozenset[int] | None = None
+        self.taskgroup = spec.taskgroup
+        self.own_cpus: frozenset[int] | None = None  # its affinity; None: any CPU
+        self.cpus: frozenset[int] | None = None  # where it may run for now, which the hardware may narrow
         self.slack = 0
         self.exited = False
         self._seed = seed
@@ -71,6 +73,7 @@ class Task:
         self.has_jobs = self.awaits_job = self.jobs_vary = self.dropping = False
         self.catches_up = False
         self.lost_work = 0
+        self.stream: Any = None  # if its jobs come to it from outside, and wake it
 
         self.waits_on: str | None = None  # what another task must act on to wake it, in words
         self.blocked_on: Lock | None = None

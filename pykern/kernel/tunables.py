@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Mapping
+from copy import deepcopy
 from dataclasses import dataclass
 
 from pykern.base.errors import PykernError, suggestion
@@ -62,9 +63,6 @@ class Tunables:
             raise AttributeError(name)
         return self._values[name]
 
-    def __contains__(self, name: str) -> bool:
-        return name in self._values
-
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Tunables) and self._values == other._values
 
@@ -78,6 +76,14 @@ class Tunables:
     def as_dict(self) -> dict[str, int | list[str]]:
         sysctls = {name: value for name, value in self._values.items() if not self._declared[name].is_feature}
         return {**sysctls, FEATURES: sorted(self.features)}
+
+    def knows(self, name: str, value: int | str) -> bool:
+        """Has this scheduler such a tunable, be the value good or bad?"""
+        try:
+            deepcopy(self).change(name, value)
+        except PykernError as error:
+            return not isinstance(error, UnknownTunable)
+        return True
 
     def change(self, name: str, value: int | str) -> None:
         text = str(value).strip()

@@ -1,11 +1,12 @@
 """The run queues in C."""
 
-from collections.abc import Collection
 from dataclasses import asdict
+from functools import lru_cache
 from types import MethodType
 from typing import Any
 
 from pykern._native import ffi, lib
+from pykern.base.units import MAX_CPUS
 from pykern.runqueue.protocol import Settings
 from pykern.trace.events import IDLE, Events, State, take_events
 
@@ -51,9 +52,8 @@ class NativeQueues:
     def idle_entity(self, cpu: int) -> Any:
         return ffi.addressof(self.rqs[cpu], "idle")
 
-    def allow(self, entity: Any, cpus: Collection[int]) -> None:
-        mask = (1 << len(cpus)) - 1 if len(cpus) == len(self.rqs) else sum(1 << cpu for cpu in cpus)
-        entity.allowed = [mask >> 64 * word & _WORD for word in range(lib.MASK_WORDS)]
+    def allow(self, entity: Any, cpus: frozenset[int] | range) -> None:
+        entity.allowed = _mask(cpus)
 
     def waiting(self, cpu: int, band: int) -> list[int]:
         if len(self._ids) < len(self.entities):
@@ -85,6 +85,12 @@ class Accelerator:
 
     def new_entity(self, task: Any) -> Any:
         return ffi.new(self._entity_type, {"task": task})
+
+
+@lru_cache(maxsize=2 * MAX_CPUS)
+def _mask(cpus: frozenset[int] | range) -> list[int]:
+    bits = sum(1 << cpu for cpu in cpus)
+    return [(bits >> 64 * word) & _WORD for word in range(lib.MASK_WORDS)]
 
 
 def _free_log(queues: Any) -> None:

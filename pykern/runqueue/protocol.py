@@ -7,7 +7,7 @@ They know a sched class only by its band, a number: the lower band has precedenc
 installs a `Queue`, which they then drive by themselves, or keeps its queue in the model.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any, Protocol
@@ -83,7 +83,6 @@ class RunQueue(Protocol):
     resume_at: int  # when the kernel's own work ends; the running task works from here on
     last_tick: int
     last_switch: int
-    idle_latency: int  # what it will next pay to leave idle. This one may be changed at any time
     avg_idle: int  # the recent length of its idle spells, up to Shared.longest_idle
     idle_since: int  # when it fell idle; FOREVER once a task has been woken onto it
     pressure: int  # all the time that higher classes say they have taken from the lowest
@@ -99,6 +98,7 @@ class Shared(Protocol):
     now: int
     ticks: int
     busy_cpus: int
+    kicked_cpu: int  # the idle CPU that was last asked to reschedule; the model may reset it
     longest_idle: int
     per_cpu: list[bool]  # by band: does a runnable entity wait on its own CPU, and change it only by `move`?
 
@@ -115,7 +115,7 @@ class Queues(Protocol):
 
     def idle_entity(self, cpu: int, /) -> Entity: ...
 
-    def allow(self, entity: Entity, cpus: Collection[int], /) -> None: ...
+    def allow(self, entity: Entity, cpus: frozenset[int] | range, /) -> None: ...
 
     def advance(self, until: int, /) -> int:
         """Let time pass. Returns cpu << STOP_BITS | Stop.

@@ -3,9 +3,23 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
+from typing import TYPE_CHECKING
 
 from pykern.base.units import MS
-from pykern.workload.program import Duration, Post, QueueWork, RaiseSoftirq, Scheduling, Signal, Step
+from pykern.workload.program import (
+    Duration,
+    Post,
+    QueueWork,
+    RaiseSoftirq,
+    Scheduling,
+    Signal,
+    SourceStep,
+    Step,
+)
+
+if TYPE_CHECKING:
+    from pykern.workload.platform.spec import IoPriority, PlatformSpec
+    from pykern.workload.tasksets.traits import Traits
 
 
 class LockProtocol(StrEnum):
@@ -44,9 +58,13 @@ class TaskSpec:
     slack: int | None = None  # of its timers; None: the machine's default
     recorded_work: int | None = None  # the work it got done in the recording
     taskgroup: str = "/"  # its cgroup's path, such as "/apps/background"; "/" is the root
+    traits: "Traits | None" = None  # what the real-time algorithms need to know of it
+    ioprio: "IoPriority | None" = None  # None: by its nice level
+    app: str | None = None  # the Android application that it is a thread of
+    android_priority: str | None = None
 
 
-InterruptAction = Post | Signal | RaiseSoftirq | QueueWork
+InterruptAction = Post | Signal | RaiseSoftirq | QueueWork | SourceStep
 
 
 @dataclass(frozen=True, slots=True)
@@ -85,6 +103,9 @@ class MachineHints:
     highres: bool | None = None
     uptime: int | None = None  # the monotonic clock at the start: the phase of ticks and RT periods
     idle_latency: int | None = None
+    preempt: str | None = None
+    topology: str | None = None
+    sysctl: Mapping[str, str] = field(default_factory=dict)  # those of `sched`, and so for no other
 
 
 @dataclass(frozen=True, repr=False)
@@ -99,6 +120,7 @@ class Workload:
     origin: str = ""  # the file's name, for messages
     warnings: tuple[str, ...] = ()
     taskgroups: Mapping[str, TaskGroup] = field(default_factory=dict)  # by path; others have the defaults
+    platform: "PlatformSpec | None" = None  # disks, files, memory and apps
 
     def __repr__(self) -> str:
         return f"<Workload of {len(self.tasks)} tasks, {len(self.interrupts)} interrupt sources>"

@@ -1,12 +1,15 @@
 """The schedulers that --sched can name."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 from importlib import import_module
 
+from pykern.base.errors import PykernError
 from pykern.kernel.sched.scheduler import Scheduler
-from pykern.kernel.tunables import PREEMPT_POINT, TIMER_SLACK, Tunable
+from pykern.kernel.tunables import PREEMPT_POINT, TIMER_SLACK, Tunables
+from pykern.theory.pieces import split_scheduler
 from pykern.workload.workload import TaskSpec
 
 # Folders in kernel/sched/. Each lists what it offers in SCHEDULERS.
@@ -25,8 +28,8 @@ def schedulers() -> dict[str, Scheduler]:
 
 def scheduler_named(sched: str | type) -> Scheduler:
     """Any other name, or a class, is taken for a user's scheduler, which is not loaded yet."""
-    if isinstance(sched, str) and sched in schedulers():
-        return schedulers()[sched]
+    if built_in := schedulers().get(split_scheduler(sched)[0] if isinstance(sched, str) else ""):
+        return built_in
     from pykern.kernel.sched.custom import USERS_OWN
 
     return USERS_OWN
@@ -34,6 +37,7 @@ def scheduler_named(sched: str | type) -> Scheduler:
 
 def check_scheduler(sched: str | type) -> None:
     """Refuse a bad scheduler before any work is spent."""
+    sched = split_scheduler(sched)[0] if isinstance(sched, str) else sched
     if sched not in schedulers():
         from pykern.kernel.sched.custom.loading import user_class
 
@@ -45,16 +49,26 @@ def task_keys() -> dict[str, Callable[[TaskSpec, str], TaskSpec]]:
     return {key: change for it in schedulers().values() for key, change in it.task_keys.items()}
 
 
-def tunables_of(scheduler: Scheduler) -> list[Tunable]:
+def default_tunables(scheduler: Scheduler, cpus: int) -> Tunables:
     sharers = [it for it in schedulers().values() if it.shares_tunables and scheduler.shares_tunables]
+    shared = [tunable for it in sharers for tunable in it.tunables]
     slack = replace(TIMER_SLACK, default=0) if scheduler.ideal else TIMER_SLACK
-    return [
-        *(tunable for it in sharers for tunable in it.tunables),
-        slack,
-        PREEMPT_POINT,
-        *scheduler.tunables,
-    ]
+    return Tunables([*shared, slack, PREEMPT_POINT, *scheduler.tunables], cpus)
 
 
-def who_has(tunable: str) -> list[str]:
-    return [name for name, it in schedulers().items() if any(own.name == tunable for own in it.tunables)]
+def tunables_for(
+    scheduler: Scheduler, cpus: int, asked: Mapping[str, int | str], recorded: Mapping[str, str]
+) -> Tunables:
+    """The defaults, then what was recorded and is modelled, then what the user asks for."""
+
+    def elsewhere(name: str) -> str | None:
+        owners = [it.name for it in schedulers().values() if name in (own.name for own in it.tunables)]
+        lacking = scheduler.name or "your scheduler"
+        return f"{lacking} has no {name}; these have it: {', '.join(owners)}" if owners else None
+
+    tunables = default_tunables(scheduler, cpus)
+    for name, value in recorded.items():
+        with suppress(PykernError):
+            tunables.change(name, value)
+    tunables.change_all(asked, elsewhere)
+    return tunables

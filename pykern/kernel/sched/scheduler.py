@@ -27,6 +27,7 @@ class Scheduler:
     ideal: bool = False  # it runs on the textbook's machine: no costs, timer slack or idle latency
     one_queue: bool = False  # a task waits for any CPU, and not for its own
     throttles_rt: bool = True  # False where something else keeps normal tasks from starving
+    rt_periods_from_boot: bool = True  # else they count from when a real-time task first needs one
     prepare: Callable[[Workload, Config], Workload] | None = None  # changes the workload before the run
     # The jiffy at which a timer fires, from the jiffy now and its timeout. None: as in Linux 3.7.
     timer_expiry: Callable[[int, int], int] | None = None

@@ -97,14 +97,14 @@ class PureQueues(Steps):
     def _skip_idle_ticks(self, until: int) -> None:
         """Ticks that find the whole machine at rest change nothing, so all but the last are only counted."""
         settings = self.settings
-
-        def is_calm(rq: PureRunQueue) -> bool:
-            ticks_overlap = not settings.nohz and settings.tick_cost + rq.idle_latency >= settings.tick_period
-            return rq.resume_at < self.next_tick and not ticks_overlap
-
-        if settings.every_tick or self.busy_cpus:
+        ticks_overlap = (
+            not settings.nohz and settings.tick_cost + settings.idle_latency >= settings.tick_period
+        )
+        if settings.every_tick or self.busy_cpus or ticks_overlap:
             return
-        if all(map(is_calm, self.rqs)) and all(queue.at_rest() for queue in self.installed):
+        if all(rq.resume_at < self.next_tick for rq in self.rqs) and all(
+            it.at_rest() for it in self.installed
+        ):
             skipped = (until - self.next_tick) // settings.tick_period
             self.next_tick += skipped * settings.tick_period
             self.ticks += 0 if settings.nohz else skipped * settings.cpus

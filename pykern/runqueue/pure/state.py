@@ -39,7 +39,6 @@ class PureRunQueue:
     curr: PureEntity
     resume_at: int
     last_switch: int
-    idle_latency: int
     curr_id: int = IDLE
     nr_running: int = 0
     nr_queued: int = 0
@@ -70,6 +69,7 @@ class Cpus:
         self.ticks = 0
         self.in_model = 0  # runnable entities whose class keeps its queue in the model
         self.busy_cpus = self.longest_idle = 0
+        self.kicked_cpu = IDLE
         self.per_cpu = [False] * (IDLE_BAND + 1)
         self.waker_cpu: int | None = None  # during a wake-up
         self.log = bytearray()
@@ -78,7 +78,7 @@ class Cpus:
             idle = PureEntity(
                 IDLE, cpu, last_ran_on=cpu, band=IDLE_BAND, prio=IDLE_PRIO, state=State.RUNNABLE
             )
-            self.rqs.append(PureRunQueue(cpu, idle, idle, now, now, settings.idle_latency))
+            self.rqs.append(PureRunQueue(cpu, idle, idle, now, now))
 
     def record(
         self, kind: int, cpu: int, task: int, other: int, arg: int, value: int,
@@ -99,7 +99,7 @@ class Cpus:
     def charge(self, cpu: int, cost: int) -> None:
         rq = self.rqs[cpu]
         if rq.curr is rq.idle and rq.resume_at < self.now:
-            cost += rq.idle_latency
+            cost += self.settings.idle_latency
         self.settle_work(rq)
         rq.resume_at += cost
 
@@ -114,6 +114,8 @@ class Cpus:
         if not rq.need_resched:
             remote = waker_cpu not in (None, cpu)
             self.charge(cpu, self.settings.switch_cost + remote * self.settings.ipi_cost)
+            if rq.curr is rq.idle:
+                self.kicked_cpu = cpu
             rq.need_resched = True
             rq.reason = reason
 

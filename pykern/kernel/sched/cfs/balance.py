@@ -60,8 +60,6 @@ class Balancer:
 
     def load_balance(self, cpu: int, domain: Domain, idleness: Idleness) -> bool:
         """Pull from the domain's busiest CPU. True if a task came."""
-        if not self.kernel.balancing:
-            return False
         self.loads.update_cpu_power(cpu)
         all_pinned: set[int] = set()
         while found := self._find_busiest(domain, idleness, all_pinned):
@@ -157,7 +155,7 @@ class Balancer:
         return self._surveys[key]
 
     def _move(self, task: Task, cpu: int) -> None:
-        self.kernel.queues.move(task.entity, cpu)
+        self.loads.move(task, cpu)
         self._surveys.clear()
 
     def _failed(self, cpu: int, busiest: int, domain: Domain, idleness: Idleness) -> None:

@@ -63,6 +63,9 @@ class Loads:
             ids.append(curr.id)
         return [self.kernel.tasks[it] for it in sorted(ids, key=lambda it: -self.entities[it].arrival)]
 
+    def move(self, task: Task, cpu: int) -> None:
+        self.kernel.queues.move(task.entity, cpu)
+
     def is_buddy(self, task: Task) -> bool:
         cfs_rq = self.cfs_rqs[task.entity.cpu]
         return self.entities[task.id] in (cfs_rq.next, cfs_rq.last)

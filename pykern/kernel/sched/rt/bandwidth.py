@@ -15,19 +15,18 @@ if TYPE_CHECKING:
 
 
 class RtBandwidth:
-    def __init__(
-        self, kernel: Kernel, rt_rqs: Sequence[RtRq], waiting: Callable[[int], list[Task]], throttling: bool
-    ) -> None:
-        tunables = kernel.config.tunables
+    def __init__(self, kernel: Kernel, rt_rqs: Sequence[RtRq], waiting: Callable[[int], list[Task]]) -> None:
+        tunables, scheduler = kernel.config.tunables, kernel.config.scheduler
         self.kernel = kernel
         self.rt_rqs = rt_rqs
         self.period = tunables.sched_rt_period_us * US
         self._waiting = waiting
         self._sharing = "RT_RUNTIME_SHARE" in tunables.features
-        self._unlimited = tunables.sched_rt_runtime_us < 0 or not throttling
+        self._unlimited = tunables.sched_rt_runtime_us < 0 or not scheduler.throttles_rt
         self._timer_running = False
         # Periods count from boot. A workload that does not say when it starts begins half way through one.
-        self._phase = self.period // 2 if kernel.workload.hints.uptime is None else 0
+        from_boot = self.period // 2 if kernel.workload.hints.uptime is None else 0
+        self._phase = from_boot if scheduler.rt_periods_from_boot else None
         self._runtimes = [0 for _ in kernel.cpus]
         for cpu in () if self._unlimited else kernel.cpus:
             self._grant(cpu, tunables.sched_rt_runtime_us * US)
@@ -36,6 +35,8 @@ class RtBandwidth:
         if not self._timer_running and not self._unlimited:
             self._timer_running = True
             now = self.kernel.now
+            if self._phase is None:
+                self._phase = now
             self.kernel.agenda.at(
                 now + self.period - (now - self._phase) % self.period, self._end_period, None
             )

@@ -34,7 +34,7 @@ class RtClass(QueueBackedClass[RtEntity]):
         )
         queue = self.install(RtQueue, RtSettings(self.rr_ticks))
         self.rt_rqs, self.shared = queue.rqs, queue.shared
-        self.bandwidth = RtBandwidth(kernel, self.rt_rqs, self.waiting, kernel.config.scheduler.throttles_rt)
+        self.bandwidth = RtBandwidth(kernel, self.rt_rqs, self.waiting)
 
     def queue_needs_attention(self, cpu: int) -> None:
         self.bandwidth.runtime_exceeded(cpu)

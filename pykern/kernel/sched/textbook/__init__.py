@@ -21,7 +21,7 @@ TUNABLES = (Tunable("quantum_ns", MS, US, 100 * SECOND),)
 def _classes(config: Config, workload: Workload) -> list[SchedClass]:
     from pykern.kernel.sched.textbook.rules import TEXTBOOK
 
-    return [TEXTBOOK[config.sched_name]()]
+    return [TEXTBOOK[config.scheduler.name]()]
 
 
 def _prepare(workload: Workload, config: Config) -> Workload:
