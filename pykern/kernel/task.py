@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from random import Random
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 from pykern.base.units import FOREVER
 from pykern.kernel.sched.cfs.weights import weight_of
@@ -25,6 +25,11 @@ class Call:
     function: Callable[[Task], bool]
 
 
+class WaitList(Protocol):
+    def rerank(self, task: Task) -> None:
+        """A waiter's priority has changed."""
+
+
 class Task:
     """A task, as a sched class sees it.
 
@@ -38,7 +43,7 @@ class Task:
         steps pushed on_sleep epoch timers
         release deadline period relative_deadline job_work work_before_job
         has_jobs awaits_job jobs_vary dropping catches_up lost_work
-        waits_on blocked_on held proxy rank se stream taskgroup own_cpus __dict__
+        waits_on blocked_on held proxy rank se stream taskgroup own_cpus queued_on __dict__
     """.split()  # noqa: SIM905
 
     sched_class: SchedClass
@@ -77,6 +82,7 @@ class Task:
 
         self.waits_on: str | None = None  # what another task must act on to wake it, in words
         self.blocked_on: Lock | None = None
+        self.queued_on: WaitList | None = None
         self.held: list[Lock] = []
         self.proxy = self  # whose priority it runs at
         self.rank = 0  # for the use of its class
