@@ -5,23 +5,17 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from pykern.analysis.figures import FIGURES, Unit
+from pykern.analysis.figures import Figure, Unit
 from pykern.analysis.nearness import Nearness
 from pykern.analysis.run import Run
+from pykern.analysis.spread import Spread
+from pykern.analysis.trust import Trust
 from pykern.base.units import US
 
 # A smaller difference than either of these names no winner.
 _NOTABLE_SHARE = 0.10
 _NOTABLE_TIME = 20 * US
 _ENOUGH_WAKEUPS = 20
-
-
-class Spread(NamedTuple):
-    """A figure over the repeats of one run."""
-
-    low: float
-    median: float
-    high: float
 
 
 class Standing(NamedTuple):
@@ -34,7 +28,16 @@ class Contrast:
     rivals: Sequence[Run]  # the emulations, or two recordings
     recording: Run | None  # that the emulations were inferred from
     repeats: dict[str, list[Run]]  # all the runs of each rival, itself first; the rest keep no events
-    nearness: Nearness | None
+    trust: Trust | None  # if the emulations replay a trace
+
+    @classmethod
+    def of_one(cls, run: Run, trust: Trust | None) -> "Contrast":
+        return cls([run], trust.recording if trust else None, {}, trust)
+
+    @property
+    def nearness(self) -> Nearness | None:
+        """Of the unchanged replay, or of the user's own if that is nearer."""
+        return (self.trust.nearer or self.trust.nearness) if self.trust else None
 
     @property
     def runs(self) -> list[Run]:
@@ -60,9 +63,11 @@ class Contrast:
     def spread(self, run: Run, figure: str, task: str | None = None) -> Spread | None:
         """Of all tasks together, or of those with this name."""
         chosen = [(it.total if task is None else it.by_name.get(task), it) for it in self.repeats_of(run)]
-        measured = (FIGURES[figure].measure(tasks, it.trace) for tasks, it in chosen if tasks)
-        values = sorted(value for value in measured if value is not None)
-        return Spread(values[0], values[len(values) // 2], values[-1]) if values else None
+        return Spread.of(it.measure(figure, tasks) for tasks, it in chosen if tasks)
+
+    def named(self, figure: str) -> Figure:
+        """One run may have a figure that the others lack."""
+        return next((run for run in self.runs if figure in run.added), self.rivals[0]).named(figure)
 
     def standings(self, figure: str, task: str | None = None) -> list[Standing]:
         """The rivals that have this figure, from the lowest value up."""
@@ -72,7 +77,8 @@ class Contrast:
     def leaders(self, figure: str, task: str | None = None) -> list[Run]:
         """The rival with the lowest value, and those that cannot be told from it."""
         standings = self.standings(figure, task)
-        return [run for run, spread in standings if not clearly_below(standings[0].spread, spread, figure)]
+        unit = self.named(figure).unit
+        return [run for run, spread in standings if not clearly_below(standings[0].spread, spread, unit)]
 
     def winner(self, figure: str = "p99", task: str | None = None) -> Run | None:
         """The one rival whose value is clearly the lowest, if there is one."""
@@ -87,8 +93,8 @@ class Contrast:
         return sorted(names, key=lambda name: -_difference(name, runs))
 
 
-def clearly_below(one: Spread, other: Spread, figure: str) -> bool:
-    least = _NOTABLE_TIME if FIGURES[figure].unit is Unit.TIME else 0
+def clearly_below(one: Spread, other: Spread, unit: Unit) -> bool:
+    least = _NOTABLE_TIME if unit is Unit.TIME else 0
     return one.high < other.low and other.median - one.median > max(least, _NOTABLE_SHARE * other.median)
 
 

@@ -14,7 +14,11 @@ _TOLERANCE = {
     "wakeups": (0.04, 2),
     "mean": (0.20, 40 * US),
     "p95": (0.20, 60 * US),
+    "p99": (0.30, 100 * US),
 }
+GRADES = ("close", "rough", "poor")
+_CLOSE_SHARE, _ROUGH_SHARE = 0.85, 0.6  # of the figures, within tolerance
+_WAKEUPS_FOR_P99 = 100  # with fewer, it is only the worst one
 _FEW_WAKEUPS = 20  # too few to judge latency by
 _SMALL_SHARE = 0.01
 
@@ -32,7 +36,7 @@ class Nearness:
 
     @property
     def grade(self) -> str:
-        return "close" if self.share >= 0.85 else "rough" if self.share >= 0.6 else "poor"
+        return "close" if self.share >= _CLOSE_SHARE else "rough" if self.share >= _ROUGH_SHARE else "poor"
 
 
 def nearness(recording: Run, replay: Run, with_options: bool) -> Nearness:
@@ -48,7 +52,7 @@ def _pairs(recording: Run, replay: Run) -> Iterator[tuple[str, float, float | No
     yield "switches", recording.trace.switches, replay.trace.switches
     for name, real in recording.by_name.items():
         if real.wakeups >= _FEW_WAKEUPS:
-            figures = ["cpu", "wakeups", "mean", "p95"]
+            figures = ["cpu", "wakeups", "mean", "p95", *["p99"] * (real.wakeups >= _WAKEUPS_FOR_P99)]
         else:
             figures = ["cpu"] if real.cpu_share >= _SMALL_SHARE else []
         twin = replay.by_name.get(name)

@@ -1,14 +1,18 @@
 """One recording or emulation, with its figures."""
 
+import difflib
+import re
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
+from pykern.analysis.added import added_figures
 from pykern.analysis.arrays import Ints
-from pykern.analysis.figures import named_figure
+from pykern.analysis.figures import FIGURES, Figure, named_figure
 from pykern.analysis.selection import select_tasks
 from pykern.analysis.tasks import TaskFigures, pool, task_figures
+from pykern.base.errors import PykernError, suggestion
 from pykern.base.units import MS, Progress
 from pykern.kernel.machine import SCHEDULERS, Config
 from pykern.trace.events import Kind
@@ -20,6 +24,7 @@ Stages = Callable[[str, float], None]
 """Told now and then what is being done, and what share of that is done."""
 
 _NOTABLE_WAIT = 10 * MS
+_A_SLIP = 0.9  # how like a known name a word is when one letter is off
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,7 +38,8 @@ class Run:
 
     @property
     def label(self) -> str:
-        return self.name.upper() if self.name in SCHEDULERS else self.name
+        sched = re.split("[+ ]", self.name)[0]
+        return sched.upper() + self.name.removeprefix(sched) if sched in SCHEDULERS else self.name
 
     @cached_property
     def total(self) -> TaskFigures:
@@ -69,7 +75,47 @@ class Run:
 
     def figure(self, name: str, tasks: str | int = "*") -> float | None:
         """A named figure, such as 'p99' or 'miss_rate', of the matching tasks. None if they have none."""
-        return named_figure(name).measure(self.task(tasks), self.trace)
+        self.named(name)
+        return self.measure(name, self.task(tasks))
+
+    @cached_property
+    def added(self) -> dict[str, Figure]:
+        """The figures that only this run's workload or machine brings."""
+        return {name: it for name, it in added_figures(self.trace.extras).items() if name not in FIGURES}
+
+    def named(self, name: str) -> Figure:
+        if figure := self.added.get(name) or usual_figure(name):
+            return figure
+        raise PykernError(f"unknown figure '{name}': {suggestion(name, [*FIGURES, *self.added])}")
+
+    def measure(self, name: str, tasks: TaskFigures) -> float | None:
+        """None too if this run has no figure of that name."""
+        figure = self.added.get(name) or usual_figure(name)
+        return figure.measure(tasks, self.trace) if figure else None
+
+    def title(self, name: str, tasks: TaskFigures) -> str:
+        return self.named(name).title
+
+    def without_events(self) -> "Run":
+        """The same figures, in little memory."""
+        return replace(self, trace=replace(self.trace, events=self.trace.events[:0].copy()))
+
+
+def usual_figure(name: str) -> Figure | None:
+    """None for a name that a run may yet bring. A slip in a usual name is refused, before any work."""
+    if figure := FIGURES.get(name):
+        return figure
+    try:
+        return named_figure(name)
+    except PykernError:
+        if re.fullmatch(r"p[\d_]+", name) or difflib.get_close_matches(name, FIGURES, 1, _A_SLIP):
+            raise
+        return None
+
+
+def selector(tasks: TaskFigures) -> str:
+    """What selects the same in another run of the workload."""
+    return "*" if tasks.pid is None else str(tasks.pid)
 
 
 def stage(progress: Stages | None, name: str) -> Progress | None:

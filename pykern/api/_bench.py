@@ -1,11 +1,11 @@
 """pykern.bench"""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from pykern.analysis.run import Stages, stage
 from pykern.api._inputs import Input
-from pykern.api._options import InputOptions, Settings, checked_machine
+from pykern.api._options import InputOptions, Settings, checked_machine, files_read
 from pykern.api._results import Shown
 from pykern.base.errors import PykernError
 from pykern.base.output import StrPath
@@ -23,8 +23,11 @@ if TYPE_CHECKING:
 DEFAULT_WORKLOAD = "sample:phone"
 
 
+@dataclass(frozen=True, repr=False)
 class Benchmark(Overheads, Shown):
     """What scheduler operations cost on this computer, and what they take from an emulated one."""
+
+    _inputs: tuple[str, ...] = ()
 
     @property
     def verdict(self) -> str:
@@ -36,7 +39,7 @@ class Benchmark(Overheads, Shown):
 
     def write_html(self, path: StrPath) -> None:
         write_page(
-            path, "What scheduling costs", self.verdict, bench_plots(self) + bench_tables(self), [self.origin]
+            path, "What scheduling costs", self.verdict, bench_plots(self) + bench_tables(self), self._inputs
         )
 
     def _screen(self, top: int | None) -> "RenderableType":
@@ -69,5 +72,6 @@ def bench(
             progress("Emulating", len(emulated) / len(configs))
         emulated.append(emulated_overhead(workload, config))
     operations = time_operations(stage(progress, "Timing the queues"))
+    inputs = files_read([source or DEFAULT_WORKLOAD], [machine.sched])
     trees = [time_tree(entries) for entries in TREE_SIZES]
-    return Benchmark(operations, trees, time_border(), emulated, workload.origin, configs[0])
+    return Benchmark(operations, trees, time_border(), emulated, workload.origin, configs[0], inputs)

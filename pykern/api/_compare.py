@@ -2,23 +2,22 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import replace
+from itertools import product
 from typing import Any
 
-from pykern.analysis.nearness import Nearness, nearness
-from pykern.analysis.run import Run, Stages, emulated
-from pykern.api._inputs import Input, as_workload, load
-from pykern.api._options import InputOptions, Settings, checked_machine
+from pykern.analysis.run import Run, Stages, emulated, recorded
+from pykern.analysis.spread import repeated
+from pykern.api._inputs import Input
+from pykern.api._options import InputOptions, Prepared, Settings, checked_machine, files_read
 from pykern.api._results import Comparison, Result
-from pykern.api._stats import stats
 from pykern.base.errors import PykernError
-from pykern.base.units import SECOND
 from pykern.kernel.machine import Config, Machine
 from pykern.trace.trace import Trace
 from pykern.workload.workload import Workload
 
 MAX_REPEAT = 1000
 _DEFAULT_SCHEDULERS = ("cfs", "bfs")
+_COMPARED = ("iosched", "profile")  # like `sched`, these options take a list
 
 
 def compare(
@@ -42,32 +41,58 @@ def compare(
     if after is not None:
         if sched or machine or given.changes_tasks or options or repeat > 1:
             raise PykernError("two recordings are compared as they are: leave out the options that emulate")
-        return _two_recordings(source, after, progress)
-    machines = [checked_machine(machine, options | {"sched": it}) for it in _schedulers(sched)]
-    loaded = given.load(source, progress)
-    unchanged = as_workload(loaded)
-    workload = given.workload(unchanged)
-    rivals: list[Result] = []
-    repeats: dict[str, list[Run]] = {}
-    for config in [it.resolve(workload) for it in machines]:
-        name = _unused(config.sched_name, ["recording", *repeats])
-        rivals.append(Result.of(emulated(workload, config, progress), name=name))
-        repeats[name] = [
-            rivals[-1],
-            *(_again(workload, config, n, repeat, progress) for n in range(1, repeat)),
-        ]
-    if isinstance(loaded, Workload):
-        return Comparison(rivals, None, repeats, None)
-    recording = stats(loaded)
-    return Comparison(
-        rivals, recording, repeats, _nearness(recording, unchanged, workload is unchanged, rivals, progress)
+        return _two_recordings(source, after, given, progress)
+    lists = {name: _values(options.pop(name)) for name in _COMPARED if name in options}
+    asked = _values(sched) or [getattr(machine, "sched", None)] * any(len(it) > 1 for it in lists.values())
+    for each in _variants(asked or _DEFAULT_SCHEDULERS, lists):
+        checked_machine(machine, options | each)
+    prepared = given.prepare(source, progress)
+    variants = _variants(asked or _usual_schedulers(prepared), lists)
+    configs = [checked_machine(machine, options | each).resolve(prepared.workload) for each in variants]
+    runs = [_repeats(prepared.workload, config, repeat, progress) for config in configs]
+
+    inputs = files_read([source], asked)
+    recording = (
+        Result.of(recorded(prepared.loaded), _inputs=inputs) if isinstance(prepared.loaded, Trace) else None
     )
+    trust = prepared.trust([first for first, *_ in runs], recording)
+    repeats: dict[str, list[Run]] = {}
+    for variant, (first, *others) in zip(variants, runs, strict=True):
+        name = _unused(_name(first, variant, variants), ["recording", *repeats])
+        shared = {"name": name, "trust": trust, "_inputs": inputs}
+        again = prepared.workload if repeat == 1 else None
+        repeats[name] = [
+            Result.of(first, _workload=again, **shared),
+            *(Result.of(it, **shared) for it in others),
+        ]
+    comparison = Comparison([first for first, *_ in repeats.values()], recording, repeats, trust)
+    if trust and comparison.differing:
+        trust.ask("p99", comparison.differing[0])
+    return comparison
 
 
-def _schedulers(sched: str | type | Sequence[str | type] | None) -> list[str | type]:
-    if isinstance(sched, str):
-        sched = [name.strip() for name in sched.split(",")]
-    return list(dict.fromkeys([sched] if isinstance(sched, type) else sched or _DEFAULT_SCHEDULERS))
+def _values(given: Any) -> list[Any]:
+    if isinstance(given, str):
+        given = [word.strip() for word in given.split(",")]
+    return list(dict.fromkeys([given] if isinstance(given, type) else given or ()))
+
+
+def _usual_schedulers(prepared: Prepared) -> list[str]:
+    """CFS and BFS, and the recorded kernel's if it is neither."""
+    own = prepared.unchanged.hints.sched
+    inferred = any(task.recorded_work is not None for task in prepared.unchanged.tasks)
+    return list(dict.fromkeys([*_DEFAULT_SCHEDULERS, *([own] if own and inferred else [])]))
+
+
+def _variants(schedulers: Sequence[Any], lists: dict[str, list[Any]]) -> list[dict[str, Any]]:
+    axes = {"sched": schedulers} | {name: values for name, values in lists.items() if values}
+    return [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
+
+
+def _name(run: Run, variant: dict[str, Any], variants: list[dict[str, Any]]) -> str:
+    """The values that set it apart."""
+    varied = [name for name, value in variant.items() if any(it[name] != value for it in variants)]
+    return " ".join(run.name if name == "sched" else str(variant[name]) for name in varied) or run.name
 
 
 def _unused(name: str, taken: list[str]) -> str:
@@ -76,40 +101,20 @@ def _unused(name: str, taken: list[str]) -> str:
     return next(it for it in candidates if it not in taken)
 
 
-def _again(workload: Workload, config: Config, number: int, of: int, progress: Stages | None) -> Run:
-    """One of the repeats, whose starts are spread evenly over a tick."""
-    start = config.start + SECOND * number // (config.hz * of)
-    result = emulated(workload, replace(config, start=start, seed=config.seed + number), progress)
-    return replace(result, trace=replace(result.trace, events=result.trace.events[:0].copy()))
+def _repeats(workload: Workload, config: Config, count: int, progress: Stages | None) -> list[Run]:
+    others = (emulated(workload, repeated(config, number, count), progress) for number in range(1, count))
+    return [emulated(workload, config, progress), *(run.without_events() for run in others)]
 
 
-def _nearness(
-    recording: Result, unchanged: Workload, same_work: bool, rivals: list[Result], progress: Stages | None
-) -> Nearness:
-    """Of the replay on the recorded machine, or of the user's own if that is nearer.
-
-    Options may supply what the trace hides, or may ask "what if": only the first brings a replay nearer.
-    """
-    config = Machine().resolve(unchanged)
-    asked = next((run for run in rivals if run.config and run.config.sched == config.sched), None)
-    if asked and same_work and _same_machine(asked.config, config):
-        return nearness(recording, asked, with_options=False)
-    found = [nearness(recording, emulated(unchanged, config, progress), with_options=False)]
-    if asked:
-        found.append(nearness(recording, asked, with_options=True))
-    return max(found, key=lambda it: it.share)
-
-
-def _same_machine(one: Config | None, other: Config) -> bool:
-    return one is not None and replace(one, assumed=other.assumed, backend=other.backend) == other
-
-
-def _two_recordings(before: Input, after: Input, progress: Stages | None) -> Comparison:
-    results = []
+def _two_recordings(before: Input, after: Input, given: InputOptions, progress: Stages | None) -> Comparison:
+    runs = {}
     for name, source in (("before", before), ("after", after)):
         if not isinstance(source, str | os.PathLike | Trace | Workload):
             raise PykernError("compare's second argument is a recording; name schedulers with sched=[...]")
-        if isinstance(loaded := load(source, progress=progress), Workload):
+        if isinstance(loaded := given.load(source, progress), Workload):
             raise PykernError(f"{loaded.origin}: this is a workload, and two inputs must both be recordings")
-        results.append(replace(stats(loaded), name=name))
-    return Comparison(results, None, {}, None)
+        runs[name] = recorded(loaded)
+    inputs = files_read([before, after])
+    return Comparison(
+        [Result.of(run, name=name, _inputs=inputs) for name, run in runs.items()], None, {}, None
+    )

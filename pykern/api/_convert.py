@@ -3,20 +3,20 @@
 import os
 
 from pykern.analysis.run import Stages
-from pykern.api._inputs import Input, locate
-from pykern.api._options import InputOptions, Settings
+from pykern.api._inputs import Input
+from pykern.api._options import InputOptions, Settings, files_read
 from pykern.base.errors import PykernError
 from pykern.base.output import StrPath, check_output, write_whole
-from pykern.trace.trace import Trace
 from pykern.workload.workload import Workload
 from pykern.workload.write import write_workload
 
 
-def convert(source: Input, out: StrPath, *, set: Settings = (), progress: Stages | None = None) -> Workload:
+def convert(
+    source: Input, out: StrPath, *, set: Settings = (), cgroup: Settings = (), progress: Stages | None = None
+) -> Workload:
     """Save the workload of a trace, a task set or a workload file as JSON, and return it."""
-    given = InputOptions.take(set, {})
-    file = source.origin if isinstance(source, Trace | Workload) else locate(source)
-    inputs = ["/dev/stdin" if file == "-" else file]
+    given = InputOptions.take(set, {"cgroup": cgroup})
+    inputs = files_read([source])
     check_output(out, inputs)
     loaded = given.load(source, progress)
     if isinstance(loaded, Workload) and os.path.isfile(out) and not os.fspath(out).endswith(".json"):

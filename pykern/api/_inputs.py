@@ -63,13 +63,16 @@ def load(path: Input, *, progress: Stages | None = None) -> Trace | Workload:
         return read_trace(source, stage(progress, "Reading"))
 
 
-def as_workload(loaded: Trace | Workload, settings: str | Iterable[str] = ()) -> Workload:
-    """The workload behind an input, changed by these --set texts. It has the input's warnings too."""
+def as_workload(
+    loaded: Trace | Workload, settings: str | Iterable[str] = (), cgroups: Iterable[str] = ()
+) -> Workload:
+    """The workload behind an input, changed by these texts of --set and --cgroup, with its warnings."""
     workload = _inferred(loaded) if isinstance(loaded, Trace) else loaded
-    if texts := [settings] if isinstance(settings, str) else list(settings):
+    settings, cgroups = [settings] if isinstance(settings, str) else list(settings), list(cgroups)
+    if settings or cgroups:
         from pykern.workload.overrides import apply_overrides
 
-        return apply_overrides(workload, texts)
+        return apply_overrides(workload, settings, cgroups)
     return workload
 
 

@@ -1,11 +1,15 @@
 """The keyword options that the verbs share: those that change the input, and those of the machine."""
 
+import inspect
+import os
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
-from pykern.analysis.run import Stages
-from pykern.api._inputs import Input, as_workload, load
+from pykern.analysis.run import Run, Stages
+from pykern.analysis.trust import Trust
+from pykern.api._inputs import Input, as_workload, load, locate
 from pykern.base.errors import PykernError, suggestion
 from pykern.kernel.machine import Machine
 from pykern.trace.trace import Trace
@@ -19,26 +23,66 @@ class InputOptions:
     """How an input is read, and what is changed in it. Every verb that emulates takes each field."""
 
     set: tuple[str, ...] = ()
+    cgroup: tuple[str, ...] = ()
 
     @classmethod
     def take(cls, set: Settings, options: dict[str, Any]) -> "InputOptions":
         """Removes its own from `options`, which leaves those of the machine."""
         own = {it.name: options.pop(it.name) for it in fields(cls) if it.name in options}
-        return cls(texts(set), **own)
+        return cls(**own | {"set": texts(set), "cgroup": texts(own.get("cgroup", ()))})
 
     @property
     def changes_tasks(self) -> bool:
-        return bool(self.set)
+        return bool(self.set or self.cgroup)
 
     def load(self, source: Input, progress: Stages | None) -> Trace | Workload:
         return load(source, progress=progress)
 
     def workload(self, loaded: Trace | Workload) -> Workload:
-        return as_workload(loaded, self.set)
+        return as_workload(loaded, self.set, self.cgroup)
+
+    def prepare(self, source: Input, progress: Stages | None) -> "Prepared":
+        loaded = self.load(source, progress)
+        if progress and isinstance(loaded, Trace):
+            progress("Inferring", 0)
+        unchanged = as_workload(loaded)
+        globs = [text.rpartition(":")[0] for text in self.set]
+        return Prepared(loaded, unchanged, self.workload(unchanged), globs)
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """An input, inferred once for all the emulations of a call."""
+
+    loaded: Trace | Workload
+    unchanged: Workload
+    workload: Workload  # as the options changed it
+    changed_tasks: list[str]  # globs
+
+    def trust(self, runs: Iterable[Run] = (), recording: Run | None = None) -> Trust | None:
+        """None for a workload file. One of `runs` may save the unchanged replay."""
+        if isinstance(self.loaded, Workload):
+            return None
+        trust = Trust(recording or self.loaded, self.unchanged, runs, self.workload is self.unchanged)
+        for glob in self.changed_tasks:
+            trust.ask("p99", glob)
+        return trust
 
 
 def texts(given: Settings) -> tuple[str, ...]:
     return (given,) if isinstance(given, str) else tuple(given)
+
+
+def files_read(sources: Iterable[Input], schedulers: Iterable[object] = ()) -> tuple[str, ...]:
+    """What no output of a call may replace: its inputs, and the files of the user's schedulers."""
+    paths = [it.origin if isinstance(it, Trace | Workload) else locate(it) for it in sources]
+    for sched in schedulers:
+        if isinstance(sched, str):
+            paths.append(sched.rpartition(":")[0])
+        elif isinstance(sched, type):
+            with suppress(TypeError, OSError):  # it was typed at a prompt
+                paths.append(inspect.getfile(sched))
+    return tuple("/dev/stdin" if path == "-" else os.path.abspath(path) for path in paths if path)
 
 
 def checked_machine(machine: Machine | None, options: dict[str, Any]) -> Machine:

@@ -2,6 +2,7 @@
 
 from pykern.analysis.run import Stages, recorded
 from pykern.api._inputs import Input, load
+from pykern.api._options import files_read
 from pykern.api._results import Result
 from pykern.base.errors import PykernError
 from pykern.workload.workload import Workload
@@ -12,4 +13,4 @@ def stats(trace: Input, *, progress: Stages | None = None) -> Result:
     loaded = load(trace, progress=progress)
     if isinstance(loaded, Workload):
         raise PykernError(f"{loaded.origin}: this is a workload, not a recording: replay it to get figures")
-    return Result.of(recorded(loaded))
+    return Result.of(recorded(loaded), _inputs=files_read([trace]))

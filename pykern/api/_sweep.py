@@ -3,26 +3,31 @@
 import os
 from collections.abc import Iterable, Sequence
 from contextlib import closing, suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from pykern.analysis.figures import named_figure
-from pykern.analysis.run import Run, Stages
+from pykern.analysis.figures import FIGURES, Figure, Unit
+from pykern.analysis.ranking import SHOWN_FIGURES, Point, Ranking, with_ranks
+from pykern.analysis.run import Run, Stages, usual_figure
 from pykern.analysis.selection import select_tasks
-from pykern.api._inputs import Input
-from pykern.api._options import InputOptions, Settings
+from pykern.analysis.spread import Spread, sampling_spread
+from pykern.analysis.trust import Question, Trust
+from pykern.api._inputs import Input, as_workload
+from pykern.api._options import InputOptions, Prepared, Settings, files_read
 from pykern.api._results import Shown
-from pykern.base.errors import PykernError
+from pykern.base.errors import PykernError, suggestion
 from pykern.base.output import StrPath, write_whole
-from pykern.batch.grid import Options, axes_of, check_grid, grid, machine_at
+from pykern.batch.changes import Changes
+from pykern.batch.grid import Options, axes_of, check_grid, grid, machine_at, refuse_hopeless
 from pykern.batch.plan import Outcome, Outcomes, Plan, Trial
 from pykern.batch.workers import workers
 from pykern.kernel.machine import Machine
 from pykern.report.data import run_data
 from pykern.report.sweep import export, words
-from pykern.report.sweep.ranking import SHOWN_FIGURES, Point, Ranking, with_ranks
+from pykern.report.text import printable
+from pykern.report.trust import trust_data
 from pykern.trace.trace import TaskInfo, Trace
 from pykern.workload.names import unique_ids
 from pykern.workload.overrides import FIRST_PID
@@ -32,17 +37,18 @@ from pykern.workload.workload import Workload
 if TYPE_CHECKING:
     from rich.console import RenderableType
 
-_Measured = tuple[dict[str, float | None], dict[str, Any]]
-"""What comes back from a point: some figures of the chosen tasks, and its JSON. Never a trace."""
 _KERNEL_THREADS = ("ksoftirqd/0", "kworker/0:0", "migration/0")
 
 
+@dataclass(frozen=True, repr=False)
 class Sweep(Ranking, Shown):
     """The points of a grid: `points` in its order, `ranked` with the best first, and `failed`."""
 
+    _files: tuple[str, ...] = ()  # that it must not write over
+
     @property
     def verdict(self) -> str:
-        return words.verdict(self)
+        return printable(words.verdict(self))
 
     def to_dict(self) -> dict[str, Any]:
         """What --json prints."""
@@ -50,13 +56,13 @@ class Sweep(Ranking, Shown):
 
     def write_csv(self, path: StrPath) -> None:
         """A row for each machine and task."""
-        with write_whole(path, self.inputs) as file:
+        with write_whole(path, self._files) as file:
             export.write_csv(self, file)
 
     def write_html(self, path: StrPath) -> None:
         from pykern.report.sweep.page import write_sweep_page
 
-        write_sweep_page(self, path)
+        write_sweep_page(self, path, self._files)
 
     def _screen(self, top: int | None) -> "RenderableType":
         from pykern.report.sweep.screen import sweep_screen
@@ -82,44 +88,106 @@ def sweep(
     """Emulate each input on every machine of a grid, and rank them by one figure of the chosen tasks.
 
     `options` are fields of Machine, each with a value or a list of them:
-    hz=[100, 1000], sysctl={"rr_interval": [3, 6]}.
+    hz=[100, 1000], sysctl={"rr_interval": [3, 6]}. So are the values in `set` and `cgroup`: 'audio:nice=0,5'.
     A point that fails keeps its error. Ctrl-C returns the points done so far, with `interrupted` set.
     """
     sources = [source] if isinstance(source, str | os.PathLike | Trace | Workload) else list(source)
     if not sources:
         raise PykernError("a sweep needs an input")
     if by is not None:
-        named_figure(by)
+        usual_figure(by)
     given = InputOptions.take(set, options)
+    settings, cgroups = Changes("set", given.set), Changes("cgroup", given.cgroup)
     base, axes = machine or Machine(), axes_of(options)
-    points = grid(axes, len(sources))
-    check_grid(base, points)
+    check_grid(base, grid(axes, len(sources)))
+    points = grid(axes | settings.axes | cgroups.axes, len(sources))
+    trials = [
+        Trial(machine_at(base, {axis: point[axis] for axis in axes}), settings.at(point), cgroups.at(point))
+        for point in points
+    ]
     with workers(jobs, cluster) as pool:
-        workloads = _workloads(sources, given, str(task), progress)
-        by = by or _usual_figure(workloads)
-        machines = [machine_at(base, it) for it in points]
-        trials = [Trial(it, workload=number) for number in range(len(workloads)) for it in machines]
+        inputs = [replace(given, set=(), cgroup=()).prepare(source, progress) for source in sources]
+        workloads = _named([it.unchanged for it in inputs])
+        changed = [_first_changed(workload, points, trials) for workload in workloads]
+        for workload in workloads:
+            _check_task(workload, str(task))
+        by = by or _usual_figure(changed)
+        trusts = _trusts(inputs, workloads, Question(by, str(task)), progress)
+        trials = [replace(it, workload=number) for number in range(len(workloads)) for it in trials]
         plan = Plan(workloads, trials, partial(_measure, by, str(task)))
         outcomes = _collect(plan.size, pool.run(plan), progress)
     if len(outcomes) == plan.size and all(outcome.error for outcome in outcomes.values()):
         raise PykernError(f"every point failed; the first: {outcomes[0].error}")
-    varied = [name for name, values in axes.items() if len(values) > 1]
-    inputs = [workload.origin for workload in workloads]
-    return Sweep(_points(workloads, by, points, outcomes), by, str(task), varied, plan.size, inputs)
+    figure = _figure(by, [it.value for it in outcomes.values() if it.value])
+    return Sweep(
+        points=with_ranks(_points(workloads, by, points, outcomes, trusts), figure),
+        by=by,
+        task=str(task),
+        axes=[name for name, value in points[0].items() if any(it[name] != value for it in points)],
+        planned=plan.size,
+        inputs=[workload.origin for workload in workloads],
+        figure=figure,
+        trusts=trusts,
+        _files=files_read(sources, {it.machine.sched: None for it in trials}),
+    )
+
+
+class _Measured(NamedTuple):
+    """What comes back from a point. Never a trace."""
+
+    figures: dict[str, float | None]  # of the chosen tasks
+    spread: Spread | None
+    result: dict[str, Any]
+    added: dict[
+        str, tuple[str, Unit, bool]
+    ]  # the title, unit and direction of the figures that the run brings
 
 
 def _measure(by: str, task: str, run: Run) -> _Measured:
-    return {name: run.figure(name, task) for name in (by, *SHOWN_FIGURES)}, run_data(run)
+    tasks = run.task(task)
+    figures = {name: run.measure(name, tasks) for name in (by, *SHOWN_FIGURES)}
+    added = {name: (it.title, it.unit, it.higher_is_better) for name, it in run.added.items()}
+    return _Measured(figures, sampling_spread(by, tasks), run_data(run), added)
 
 
-def _workloads(
-    sources: Sequence[Input], given: InputOptions, task: str, progress: Stages | None
-) -> list[Workload]:
-    workloads = [given.workload(given.load(source, progress)) for source in sources]
-    for workload in workloads:
-        _check_task(workload, task)
+def _figure(by: str, measured: list[_Measured]) -> Figure:
+    added = {name: kind for it in measured for name, kind in it.added.items()}
+    if figure := usual_figure(by):
+        return figure
+    if by not in added:
+        raise PykernError(f"unknown figure '{by}': {suggestion(by, [*FIGURES, *added])}")
+    title, unit, higher_is_better = added[by]
+    return Figure(title, unit, lambda *_: None, higher_is_better)
+
+
+def _named(workloads: list[Workload]) -> list[Workload]:
     names = unique_ids([workload.origin or "workload" for workload in workloads], [])
     return [replace(workload, origin=name) for workload, name in zip(workloads, names, strict=True)]
+
+
+def _first_changed(workload: Workload, points: list[Options], trials: list[Trial]) -> Workload:
+    """As the first point that makes sense changes it. A value that makes sense nowhere is refused."""
+    outcomes: dict[tuple[tuple[str, ...], ...], Workload | PykernError] = {}
+    for texts in dict.fromkeys((it.settings, it.cgroups) for it in trials):
+        try:
+            outcomes[texts] = as_workload(workload, *texts)
+        except PykernError as error:
+            outcomes[texts] = error
+    found = [outcomes[it.settings, it.cgroups] for it in trials]
+    refuse_hopeless(points, [it if isinstance(it, PykernError) else None for it in found])
+    return next(it for it in found if isinstance(it, Workload))
+
+
+def _trusts(
+    inputs: list[Prepared], workloads: list[Workload], question: Question, progress: Stages | None
+) -> dict[str, Trust]:
+    trusts = {}
+    for prepared, workload in zip(inputs, workloads, strict=True):
+        if trust := prepared.trust():
+            trust.questions = list(dict.fromkeys([question, Question("p99", question.tasks)]))
+            trust.prepare(progress)
+            trusts[workload.origin] = trust
+    return trusts
 
 
 def _check_task(workload: Workload, glob: str) -> None:
@@ -151,22 +219,22 @@ def _collect(
 
 
 def _points(
-    workloads: list[Workload], by: str, machines: list[Options], outcomes: dict[int, Outcome[_Measured]]
+    workloads: list[Workload],
+    by: str,
+    options: list[Options],
+    outcomes: dict[int, Outcome[_Measured]],
+    trusts: dict[str, Trust],
 ) -> list[Point]:
     loads = [share and round(share, 3) for share in map(utilisation_of, workloads)]
+    trusted = {name: trust_data(trust) for name, trust in trusts.items()}
     points = []
     for index, outcome in sorted(outcomes.items()):
-        source, machine = divmod(index, len(machines))
-        figures, result = outcome.value or ({}, None)
-        points.append(
-            Point(
-                input=workloads[source].origin,
-                utilisation=loads[source],
-                options=machines[machine],
-                value=figures.get(by),
-                error=outcome.error,
-                figures=figures,
-                result=result,
+        source, point = divmod(index, len(options))
+        name = workloads[source].origin
+        points.append(Point(name, loads[source], options[point], error=outcome.error))
+        if it := outcome.value:
+            result = it.result | {"trust": trusted.get(name)}
+            points[-1] = replace(
+                points[-1], value=it.figures[by], spread=it.spread, figures=it.figures, result=result
             )
-        )
-    return with_ranks(points, named_figure(by))
+    return points

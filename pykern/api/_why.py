@@ -1,15 +1,17 @@
 """pykern.why"""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from pykern.analysis.run import Stages, emulated, recorded
+from pykern.analysis.trust import Question, Trust
 from pykern.analysis.why import Diagnosis, worst_waits
 from pykern.api._inputs import Input
-from pykern.api._options import InputOptions, Settings, checked_machine
+from pykern.api._options import InputOptions, Settings, checked_machine, files_read
 from pykern.api._results import Result, Shown
 from pykern.base.errors import PykernError
 from pykern.kernel.machine import Machine
 from pykern.report.diagnosis import diagnosis_data, diagnosis_verdict
+from pykern.report.text import printable
 from pykern.trace.trace import Trace
 
 if TYPE_CHECKING:
@@ -20,17 +22,22 @@ class Explanation(Diagnosis, Shown):
     """The worst waits of some tasks, taken apart."""
 
     @property
+    def trust(self) -> Trust | None:
+        """None unless it explains the replay of a trace."""
+        return cast(Result, self.run).trust
+
+    @property
     def verdict(self) -> str:
-        return diagnosis_verdict(self)
+        return printable(diagnosis_verdict(self, self.trust))
 
     def to_dict(self) -> dict[str, Any]:
         """What --json prints."""
-        return diagnosis_data(self)
+        return diagnosis_data(self, self.trust)
 
     def _screen(self, top: int | None) -> "RenderableType":
         from pykern.report.why import diagnosis_screen
 
-        return diagnosis_screen(self, top)
+        return diagnosis_screen(self, self.trust, top)
 
     def __repr__(self) -> str:
         return f"<Explanation of {len(self.waits)} waits of {self.pattern}>"
@@ -54,10 +61,13 @@ def why(
         raise PykernError(f"top must be 1 or more, not {top}")
     given = InputOptions.take(set, options)
     emulation = checked_machine(machine, options)
-    loaded = given.load(source, progress)
+    loaded, inputs = given.load(source, progress), files_read([source], [emulation.sched])
     if isinstance(loaded, Trace) and not (machine or options or given.changes_tasks):
-        result = recorded(loaded)
+        result = Result.of(recorded(loaded), _inputs=inputs)
     else:
-        workload = given.workload(loaded)
-        result = emulated(workload, emulation.resolve(workload), progress, explain=True)
-    return Explanation(Result.of(result), str(task), *worst_waits(result, task, top))
+        prepared = given.prepare(loaded, progress)
+        run = emulated(prepared.workload, emulation.resolve(prepared.workload), progress, explain=True)
+        if trust := prepared.trust([run]):
+            trust.questions = [Question("longest_wait", str(task)), Question("p99", str(task))]
+        result = Result.of(run, trust=trust, _inputs=inputs)
+    return Explanation(result, str(task), *worst_waits(result, task, top))

@@ -12,13 +12,20 @@ from pykern.base.errors import PykernError
 StrPath = str | os.PathLike[str]
 
 
+def same_file(one: StrPath, other: StrPath) -> bool:
+    """Through symbolic and hard links, and whether or not it exists yet."""
+    if os.path.exists(one) and os.path.exists(other):
+        return os.path.samefile(one, other)
+    return os.path.realpath(one) == os.path.realpath(other)
+
+
 def check_output(path: StrPath, inputs: Iterable[StrPath] = ()) -> None:
     """Refuse a path that cannot be written, before long work is spent on it."""
     if os.path.isdir(path):
         raise PykernError(f"{path}: cannot write there: it is a folder")
     if not os.path.isdir(folder := os.path.dirname(path) or "."):
         raise PykernError(f"{path}: cannot write there: the folder {folder} does not exist")
-    if os.path.exists(path) and any(os.path.exists(it) and os.path.samefile(path, it) for it in inputs):
+    if os.path.exists(path) and any(same_file(path, it) for it in inputs):
         raise PykernError(f"{path}: that is the input, and pykern will not write over it")
 
 

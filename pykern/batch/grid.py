@@ -12,7 +12,8 @@ from pykern.kernel.sched.registry import check_scheduler
 from pykern.workload.workload import Workload
 
 MOST_POINTS = 100_000
-_TABLES = ("sysctl", "costs")  # options whose every entry is an axis, such as 'sysctl.rr_interval'
+# Options whose every entry is an axis, such as 'sysctl.rr_interval'.
+_TABLES = [it.name for it in fields(Machine) if isinstance(getattr(Machine(), it.name), Mapping)]
 
 Options = dict[str, Any]
 """One value for each axis."""
@@ -63,14 +64,22 @@ def check_grid(base: Machine, points: list[Options]) -> None:
     machines = [machine_at(base, options) for options in points]
     for sched in dict.fromkeys(machine.sched for machine in machines if machine.sched is not None):
         check_scheduler(sched)
-    errors: dict[tuple[str, Any], PykernError] = {}
-    good: set[tuple[str, Any]] = set()
-    for options, machine in zip(points, machines, strict=True):
-        try:
-            machine.resolve(Workload(()))
-            good.update(options.items())
-        except PykernError as error:
-            errors = dict.fromkeys(options.items(), error) | errors
-    for value, first_error in errors.items():
-        if value not in good:
-            raise first_error
+    refuse_hopeless(points, list(map(_error, machines)))
+
+
+def _error(machine: Machine) -> PykernError | None:
+    try:
+        machine.resolve(Workload(()))
+    except PykernError as error:
+        return error
+    return None
+
+
+def refuse_hopeless(points: list[Options], errors: list[PykernError | None]) -> None:
+    """Raise the first error of a value whose every point has one."""
+    good = {
+        value for point, error in zip(points, errors, strict=True) if not error for value in point.items()
+    }
+    for point, error in zip(points, errors, strict=True):
+        if error and not (point and good.issuperset(point.items())):
+            raise error

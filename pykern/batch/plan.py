@@ -15,10 +15,11 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Trial:
-    """One of a plan's workloads, changed by --set texts, on one machine."""
+    """One of a plan's workloads, changed by texts of --set and --cgroup, on one machine."""
 
     machine: Machine
     settings: tuple[str, ...] = ()
+    cgroups: tuple[str, ...] = ()
     workload: int = 0
 
 
@@ -45,8 +46,7 @@ class Plan(Generic[T]):
     def run(self, trial: Trial) -> Outcome[T]:
         workload = self.workloads[trial.workload]
         try:
-            if trial.settings:
-                workload = apply_overrides(workload, list(trial.settings))
+            workload = apply_overrides(workload, trial.settings, trial.cgroups)
             return Outcome(self.measure(emulated(workload, trial.machine.resolve(workload))))
         except PykernError as error:
             return Outcome(error=str(error))

@@ -25,7 +25,7 @@ def command(
     It also emulates INPUT at each usual HZ, ticking and tickless, for the share of CPU time that the
     kernel takes. The machine options are for that part. INPUT defaults to sample:phone on 4 CPUs.
     """
-    outputs = Outputs([source] if source else [], as_json, html)
+    outputs = Outputs([source] if source else [], as_json, html, machine=machine)
     with progress_bar() as progress:
         result = bench(source, progress=progress, **given, **machine)
     return outputs.deliver(result, [], None)

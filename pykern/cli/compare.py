@@ -15,7 +15,7 @@ from pykern.cli.progress import progress_bar
 @click.command("compare")
 @options.input_argument
 @click.argument("after", required=False)
-@options.machine_options(lists=["sched"])
+@options.machine_options(lists=["sched", "iosched", "profile"])
 @input_options()
 @click.option("--repeat", default=1, metavar="N", help="Run each N times, to show the spread.")
 @options.top_option
@@ -33,13 +33,13 @@ def command(
     html: str | None,
     requirements: tuple[str, ...],
 ) -> int:
-    """Emulate INPUT under several schedulers (cfs,bfs by default), beside the recording.
+    """Emulate INPUT under several schedulers, beside the recording: by default cfs, bfs and its own.
 
     With AFTER, compare two recordings instead. An input is a file, - for standard input, or sample:NAME.
     """
     if source == after == "-":
         raise PykernError("only one of the two recordings can come from standard input")
-    outputs = Outputs([source, after or source], as_json, html, None, requirements)
+    outputs = Outputs([source, after or source], as_json, html, None, requirements, machine)
     with progress_bar() as progress:
         comparison = compare(source, after, repeat=repeat, progress=progress, **given, **machine)
     gated = [run for runs in comparison.repeats.values() for run in runs] or [comparison["after"]]

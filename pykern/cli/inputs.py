@@ -25,6 +25,13 @@ _OPTIONS = (
         True,
         "Change the tasks whose name or pid matches: policy, nice, priority, cpus and more. Repeatable.",
     ),
+    _Option(
+        "cgroup",
+        "--cgroup",
+        "PATH:FILE=VALUE,...",
+        True,
+        "Change a cgroup, such as '/apps:cpu.weight=5,cpu.max=30000 100000'. Repeatable.",
+    ),
 )
 
 

@@ -2,26 +2,29 @@
 
 import json
 import os
-from collections.abc import Sequence
-from dataclasses import asdict
+from collections.abc import Mapping, Sequence
 from itertools import groupby
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import click
 
-from pykern.analysis.requirements import Requirement
+from pykern.analysis.requirements import Check, Requirement
 from pykern.analysis.run import Run
-from pykern.api._inputs import locate
-from pykern.api._results import Comparison, Result
+from pykern.api._options import files_read
+from pykern.api._results import Result
 from pykern.base.errors import PykernError
-from pykern.base.output import check_output
+from pykern.base.output import check_output, same_file
 from pykern.cli.progress import progress_bar
+from pykern.report.data import check_data
 from pykern.report.text import printable
 
-if TYPE_CHECKING:
-    from pykern.api._bench import Benchmark
-
 UNMET = 1
+
+
+class Deliverable(Protocol):
+    def to_dict(self) -> dict[str, Any]: ...
+    def show(self, top: int | None) -> None: ...
+    def write_html(self, path: str) -> None: ...
 
 
 class Outputs:
@@ -34,46 +37,73 @@ class Outputs:
         html: str | None = None,
         ftrace: str | None = None,
         requirements: Sequence[str] = (),
+        machine: Mapping[str, Any] | None = None,
     ) -> None:
         self._as_json, self._html, self._ftrace = as_json, html, ftrace
         self._requirements = [Requirement.parse(text) for text in requirements]
-        check_outputs(inputs, {"--html": html, "--ftrace": ftrace})
+        check_outputs(inputs, {"--html": html, "--ftrace": ftrace}, machine)
 
-    def deliver(
-        self, result: "Result | Comparison | Benchmark", gated: Sequence[Run], top: int | None
-    ) -> int:
+    def deliver(self, result: Deliverable, gated: Sequence[Run], top: int | None) -> int:
         """Returns the exit code. The requirements apply to the `gated` runs."""
-        checks = [requirement.check(run) for requirement in self._requirements for run in gated]
-        if self._html:
-            result.write_html(self._html)
-        if self._ftrace and isinstance(result, Result):
-            with progress_bar() as progress:
+        with progress_bar() as progress:
+            if trust := getattr(result, "trust", None):
+                trust.prepare(progress)
+                for requirement in self._requirements:
+                    trust.ask(requirement.name, requirement.tasks)
+            checks = [_check(requirement, run, gated) for requirement in self._requirements for run in gated]
+            if self._html:
+                result.write_html(self._html)
+            if self._ftrace and isinstance(result, Result):
                 result.write_ftrace(self._ftrace, progress=progress)
+        # Of the repeats of a run, the first that fails speaks for all.
+        told = [
+            min(same, key=lambda it: it.met)
+            for _, same in groupby(checks, lambda it: (it.requirement, it.run))
+        ]
+        doubts = list(dict.fromkeys(doubt for check in told for doubt in check.doubts))
         if self._as_json:
-            print_json(result.to_dict() | ({"requirements": list(map(asdict, checks))} if checks else {}))
+            data = result.to_dict()
+            if checks:
+                data |= {"warnings": data["warnings"] + doubts, "requirements": list(map(check_data, checks))}
+            print_json(data)
         else:
             result.show(top)
-        for _, repeats in groupby(checks, lambda it: (it.requirement, it.run)):
-            check = min(repeats, key=lambda it: it.met)  # the first that fails speaks for all
+        for check in told:
             if not (check.met and self._as_json):
                 line = (
                     f"{'Met' if check.met else 'Not met'}: {check.requirement} ({check.run}, {check.finding})"
                 )
                 click.echo(printable(line), err=not check.met)
+        for doubt in doubts:
+            click.echo(printable(f"Warning: {doubt}"), err=True)
         return 0 if all(check.met for check in checks) else UNMET
 
 
-def check_outputs(inputs: Sequence[str], outputs: dict[str, str | None]) -> None:
+def _check(requirement: Requirement, run: Run, among: Sequence[Run]) -> Check:
+    """A figure that only some of the runs bring is no error: it cannot be known for the others."""
+    if requirement.name not in run.added and any(requirement.name in it.added for it in among):
+        return Check(requirement.text, run.label, False, None, None, f"it has no figure '{requirement.name}'")
+    return run.check(requirement.text) if isinstance(run, Result) else requirement.check(run)
+
+
+def check_outputs(
+    inputs: Sequence[str], outputs: dict[str, str | None], machine: Mapping[str, Any] | None = None
+) -> None:
     """Refuse the files that these flags name, if they could not be written or would do harm."""
-    files = ["/dev/stdin" if path == "-" else locate(path) for path in inputs]
-    flags_by_file: dict[str, str] = {}
+    sched = (machine or {}).get("sched", [])
+    files = files_read(inputs, sched if isinstance(sched, list) else [sched])
+    taken: dict[str, str] = {}
     for flag, path in outputs.items():
         if path in ("", "-"):
             raise PykernError(f"{flag} needs the name of a file")
         if path:
             check_output(path, files)
-            if (other := flags_by_file.setdefault(os.path.realpath(path), flag)) != flag:
-                raise PykernError(f"{path}: {other} and {flag} cannot share a file")
+            for other, earlier in taken.items():
+                if same_file(path, earlier):
+                    raise PykernError(f"{path}: {other} and {flag} cannot share a file")
+            if os.path.isfile(path) and path != "/dev/stdout" and same_file(path, "/dev/stdout"):
+                raise PykernError(f"{path}: standard output and {flag} cannot share a file")
+            taken[flag] = path
     if outputs.get("--html"):
         from pykern.report.page import check_html_extra
 

@@ -34,7 +34,7 @@ def command(
 
     INPUT is a file, - for standard input, or sample:NAME. Machine options default to what it shows.
     """
-    outputs = Outputs([source], as_json, html, ftrace, requirements)
+    outputs = Outputs([source], as_json, html, ftrace, requirements, machine)
     with progress_bar() as progress:
         result = replay(source, progress=progress, **given, **machine)
     return outputs.deliver(result, [result], top)

@@ -46,11 +46,11 @@ def command(
     **random_sets: Any,
 ) -> int:
     """Run a grid of machines, and rank them. Any machine option takes a list: --hz 100,250,1000.
+    So do --set and --cgroup: --set 'audio:nice=-10,0,10'.
 
     With --utilisation in place of INPUT, it runs random task sets and shows the figure against load.
     """
-    scheduler_files = [sched.rpartition(":")[0] for sched in machine.get("sched", ())]
-    check_outputs([*sources, *scheduler_files], {"--csv": csv, "--html": html})
+    check_outputs(sources, {"--csv": csv, "--html": html}, machine)
     inputs = _inputs(sources, **random_sets)
     with progress_bar() as progress:
         result = sweep(

@@ -29,6 +29,8 @@ def command(
     """
     with progress_bar() as progress:
         explanation = why(source, task, top=top, progress=progress, **given, **machine)
+        if explanation.trust:
+            explanation.trust.prepare(progress)
     if as_json:
         print_json(explanation.to_dict())
     else:

@@ -5,17 +5,23 @@ from typing import Any
 
 from pykern.analysis.contrast import Contrast
 from pykern.analysis.jobs import Jobs
+from pykern.analysis.requirements import Check
 from pykern.analysis.run import Run
+from pykern.analysis.spread import sampling_spread
 from pykern.analysis.summary import Summary, summarise
 from pykern.analysis.tasks import TaskFigures
+from pykern.analysis.trust import Trust
 from pykern.kernel.machine import Config
+from pykern.report.added import added_data, added_figures_data
 from pykern.report.rows import overall_rows
+from pykern.report.trust import trust_data
 from pykern.report.verdict import contrast_verdict
+from pykern.trace.trace import Trace
 
 Data = dict[str, Any]
 
 
-def run_data(run: Run) -> Data:
+def run_data(run: Run, trust: Trust | None = None) -> Data:
     trace = run.trace
     return {
         "name": run.name,
@@ -25,10 +31,23 @@ def run_data(run: Run) -> Data:
         "switches": trace.switches,
         "ticks": trace.ticks,
         "busy_share": run.figure("busy_share"),
+        **added_figures_data(run.total, trace, whole_run=True),
         **_figures_data(run.total),
+        "p99_spread_ns": (spread := sampling_spread("p99", run.total)) and spread._asdict(),
+        **added_data(trace),
+        "trust": trust_data(trust),
         "warnings": list(run.warnings),
-        "tasks": [{"pid": task.pid, "name": task.name, **_figures_data(task)} for task in run.tasks],
+        "tasks": [_task_data(task, trace) for task in run.tasks],
     }
+
+
+def _task_data(task: TaskFigures, trace: Trace) -> Data:
+    identity = {"pid": task.pid, "name": task.name, "tgid": trace.tasks[task.indexes[0]].tgid}
+    return identity | added_figures_data(task, trace, whole_run=False) | _figures_data(task)
+
+
+def check_data(check: Check) -> Data:
+    return asdict(check) | {"spread": check.spread and check.spread._asdict(), "doubts": list(check.doubts)}
 
 
 def identity_data(run: Run) -> Data:
@@ -49,9 +68,10 @@ def contrast_data(contrast: Contrast) -> Data:
         "differing": contrast.differing,
         "nearness": near
         and {"sched": near.replay.name, "checked": near.checked, "near": near.near, "grade": near.grade},
+        "trust": trust_data(contrast.trust),
         "warnings": contrast.warnings,
         "recording": run_data(contrast.recording) if contrast.recording else None,
-        "results": [run_data(run) | _spread_data(contrast, run) for run in contrast.rivals],
+        "results": [run_data(run, contrast.trust) | _spread_data(contrast, run) for run in contrast.rivals],
     }
 
 

@@ -3,10 +3,12 @@
 from dataclasses import asdict
 from typing import Any
 
+from pykern.analysis.trust import Trust
 from pykern.analysis.why import Blocking, Diagnosis
 from pykern.base.units import format_time
 from pykern.base.words import counted
 from pykern.report.data import Data, identity_data
+from pykern.report.trust import doubt, trust_data
 
 _PART_PHRASES = {
     "irq_latency": "before the interrupt was taken",
@@ -20,7 +22,11 @@ _PART_PHRASES = {
 }
 
 
-def diagnosis_verdict(diagnosis: Diagnosis) -> str:
+def diagnosis_verdict(diagnosis: Diagnosis, trust: Trust | None = None) -> str:
+    return " ".join([_worst_wait(diagnosis), *doubt(trust)])
+
+
+def _worst_wait(diagnosis: Diagnosis) -> str:
     if not diagnosis.waits or not diagnosis.waits[0].total_ns:
         return f"{diagnosis.pattern} was never seen to wait."
     worst = diagnosis.waits[0]
@@ -50,16 +56,17 @@ def _lock_words(lock: Blocking) -> str:
     return words
 
 
-def diagnosis_data(diagnosis: Diagnosis) -> Data:
+def diagnosis_data(diagnosis: Diagnosis, trust: Trust | None) -> Data:
     run = diagnosis.run
     return {
-        "verdict": diagnosis_verdict(diagnosis),
+        "verdict": diagnosis_verdict(diagnosis, trust),
         "task": diagnosis.pattern,
         **identity_data(run),
         "wait_count": diagnosis.wait_count,
         "parts_ns": diagnosis.parts_ns,
         "ran": _plain(diagnosis.ran),
         "waits": _plain([asdict(wait) for wait in diagnosis.waits]),
+        "trust": trust_data(trust),
         "limits": diagnosis.limits,
         "warnings": list(run.warnings),
     }

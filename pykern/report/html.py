@@ -7,15 +7,22 @@ import numpy as np
 
 from pykern.analysis.arrays import Ints
 from pykern.analysis.contrast import Contrast
-from pykern.analysis.figures import FIGURES
 from pykern.analysis.run import Run
 from pykern.analysis.tasks import TaskFigures
 from pykern.base.output import StrPath
 from pykern.base.units import US, format_time
 from pykern.report import verdict
+from pykern.report.added import added_tables
 from pykern.report.data import machine_data
 from pykern.report.page import Cell, Section, Table, label, write_page
-from pykern.report.rows import JOB_COLUMNS, JOB_NOTE, LATENCY_COLUMNS, overall_rows, spread_words
+from pykern.report.rows import (
+    JOB_COLUMNS,
+    JOB_NOTE,
+    LATENCY_COLUMNS,
+    added_columns,
+    overall_rows,
+    spread_words,
+)
 from pykern.report.text import printable
 from pykern.report.timeline import timeline
 
@@ -24,6 +31,8 @@ _TASKS_PLOTTED = 30
 _CURVE_POINTS = 80
 _RUN_COLOURS = ("#2f6fdb", "#f08a1c", "#1f9e5a", "#9b51d0", "#12a5b8", "#d8579b", "#8a6a3b", "#b5b41e")
 _TASK_COLUMNS = LATENCY_COLUMNS | {
+    "delay_p99": "p99 delay",
+    "delay_max": "max delay",
     "preempted": "preempted",
     "open_wait": "open wait",
     "cpu_share": "CPU",
@@ -31,23 +40,25 @@ _TASK_COLUMNS = LATENCY_COLUMNS | {
 }
 
 
-def write_report(path: StrPath, contrast: Contrast) -> None:
+def write_report(path: StrPath, contrast: Contrast, inputs: Sequence[str]) -> None:
     names = _by_interest(contrast)
     # Colour goes to the tasks that differ most, and to those that fill the picture.
     busiest = sorted(contrast.runs[0].by_name.items(), key=lambda item: -item[1].cpu_ns)
     notable = dict.fromkeys([*names[:3], *(name for name, _ in busiest), *names])
     lanes, left_out = timeline(contrast.runs, list(notable))
     how = "Drag to zoom. Red marks the worst wake-up latencies, and tasks starved at the end."
+    added = added_columns(contrast.runs)
     sections = [
         _overall(contrast),
         _tails(contrast, names),
         Section("Timeline", how + left_out, widget=("timeline", lanes)),
-        _tasks("Tasks", "Wake-up latency, and share of one CPU.", contrast, names, _TASK_COLUMNS),
+        _tasks("Tasks", "Wake-up latency, and share of one CPU.", contrast, names, _TASK_COLUMNS | added),
         *_jobs(contrast, names),
+        *added_tables(contrast.runs, _TABLE_ROWS),
         Section("Machine and warnings", facts=_facts(contrast)),
     ]
     title, conclusion = verdict.contrast_headline(contrast), verdict.contrast_verdict(contrast)
-    write_page(path, printable(title), printable(conclusion), sections, [run.origin for run in contrast.runs])
+    write_page(path, printable(title), printable(conclusion), sections, inputs)
 
 
 def _by_interest(contrast: Contrast) -> list[str]:
@@ -155,8 +166,8 @@ def _tasks(title: str, note: str, contrast: Contrast, names: list[str], columns:
 
 
 def _cell(figure: str, task: TaskFigures, run: Run) -> Cell:
-    value = FIGURES[figure].measure(task, run.trace)
-    return Cell(FIGURES[figure].unit.format(value), value)
+    value = run.measure(figure, task)
+    return Cell("-" if value is None else run.named(figure).unit.format(value), value)
 
 
 def _facts(contrast: Contrast) -> list[tuple[str, str]]:

@@ -13,6 +13,19 @@ from typing import Any, NamedTuple
 
 from pykern.base.errors import missing_extra
 from pykern.base.output import StrPath, write_whole
+from pykern.base.units import MS
+from pykern.report.text import printable
+from pykern.trace.extras import BYTE_UNITS, Unit
+
+SCALES = {
+    Unit.TIME: (1 / MS, " (ms)"),
+    Unit.SHARE: (100, " (%)"),
+    Unit.COUNT: (1, ""),
+    Unit.NUMBER: (1, ""),
+    Unit.BYTES: (1 / BYTE_UNITS["MiB"], " (MiB)"),
+    Unit.RATE: (1 / BYTE_UNITS["MiB"], " (MiB/s)"),
+}
+"""What a plot multiplies the values of each unit by, and what its axis then says."""
 
 
 class Cell(NamedTuple):
@@ -46,7 +59,7 @@ def check_html_extra() -> None:
 
 def label(text: str) -> str:
     """Text for a figure, where plotly would obey tags and %{templates}."""
-    return html.escape(text, quote=False).replace("%", "&#37;")
+    return html.escape(printable(text), quote=False).replace("%", "&#37;")
 
 
 def write_page(
@@ -66,8 +79,8 @@ def write_page(
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     environment.policies["json.dumps_function"] = lambda data, **_: json.dumps(data, separators=(",", ":"))
     page = environment.from_string((assets / "page.html").read_text("utf-8")).render(
-        title=title,
-        verdict=verdict,
+        title=printable(title),
+        verdict=printable(verdict),
         sections=sections,
         style=(assets / "page.css").read_text("utf-8"),
         scripts=[get_plotlyjs(), *scripts],

@@ -1,11 +1,11 @@
 """Which figures the tables show, and under what names."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from pykern.analysis.contrast import Contrast
-from pykern.analysis.figures import FIGURES
 from pykern.analysis.run import Run
+from pykern.trace.extras import Amount, Unit
 
 
 class Row(NamedTuple):
@@ -22,6 +22,7 @@ _LATENCY = [
     Row("p99", "  p99", "1 in 100 takes longer"),
     Row("max", "  max"),
 ]
+_DELAY = [Row("delay_p99", "Delay, p99", "from when a wake-up was due"), Row("delay_max", "  max")]
 _THROUGHPUT = [
     Row("preempted", "Time spent preempted", "put off the CPU with work to do"),
     Row("switches", "Context switches", "", False),
@@ -61,19 +62,42 @@ def overall_rows(runs: Iterable[Run]) -> list[Row]:
     jobs = [run.total.jobs for run in runs if run.total.jobs]
     return [
         *_LATENCY,
+        *_DELAY * any(run.measure("delay_max", run.total) is not None for run in runs),
         *_THROUGHPUT,
         *[_UNDONE] * any(run.trace.emulated for run in runs),
         *[_OPEN] * any(run.starved for run in runs),
         *[_MISSES] * bool(jobs),
         *_LOSSES * any(it.losses for it in jobs),
+        *{row.figure: row for run in runs for row in _added_rows(run)}.values(),
     ]
+
+
+def _added_rows(run: Run) -> Iterator[Row]:
+    for item in run.trace.extras.figures:
+        title = item.title[:1].upper() + item.title[1:]
+        if isinstance(item, Amount):
+            yield Row(item.name, title, "", not item.higher_is_better and item.unit is not Unit.NUMBER)
+        else:
+            yield from (Row(f"{item.name}_mean", f"{title}, mean"), Row(f"{item.name}_max", "  max"))
+
+
+def added_columns(runs: Iterable[Run]) -> dict[str, str]:
+    """The titles of the added figures that tasks have, by name."""
+    names = (
+        item.name if isinstance(item, Amount) else f"{item.name}_{statistic}"
+        for run in runs
+        for item in run.trace.extras.figures
+        for statistic in ("mean", "max")
+        if any(task >= 0 for task in item.by_task)
+    )
+    return {name: name for name in names}
 
 
 def spread_words(
     contrast: Contrast, run: Run, figure: str, task: str | None = None, with_range: bool = True
 ) -> str:
     """A figure as a table shows it: of several repeats, the median and the range."""
-    spread, words = contrast.spread(run, figure, task), FIGURES[figure].unit.format
+    spread, words = contrast.spread(run, figure, task), contrast.named(figure).unit.format
     if spread is None:
         return words(None)
     low, median, high = map(words, spread)

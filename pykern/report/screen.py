@@ -60,7 +60,9 @@ class Columns:
 def titled_table(section: Section) -> Group:
     """A page's section of one table, for the terminal."""
     assert section.table
-    columns = Columns(section.table.columns)
+    titles, rows = section.table.columns, section.table.rows
+    words = [n for n, cell in enumerate(rows[0] if rows else []) if isinstance(cell, str)]
+    columns = Columns(titles, left=words if len(words) < len(titles) else (0,))
     for row in section.table.rows:
         columns.add(*(cell if isinstance(cell, str) else cell.text for cell in row))
     return Group(Text.assemble(plain(f"{section.title}. ", "bold"), plain(section.note, "dim")), columns)

@@ -1,17 +1,26 @@
 """The screens of stats, replay and compare."""
 
 import re
+from dataclasses import replace
 
 from rich.console import Group, RenderableType
 from rich.text import Text
 
 from pykern.analysis.contrast import Contrast
-from pykern.analysis.figures import FIGURES
 from pykern.analysis.run import Run
 from pykern.analysis.tasks import TaskFigures
+from pykern.analysis.trust import Trust
 from pykern.report import verdict
-from pykern.report.rows import JOB_COLUMNS, JOB_NOTE, LATENCY_COLUMNS, overall_rows, spread_words
-from pykern.report.screen import Columns, clipped, labelled, plain, stacked, warning_lines
+from pykern.report.added import added_tables
+from pykern.report.rows import (
+    JOB_COLUMNS,
+    JOB_NOTE,
+    LATENCY_COLUMNS,
+    added_columns,
+    overall_rows,
+    spread_words,
+)
+from pykern.report.screen import Columns, clipped, labelled, plain, stacked, titled_table, warning_lines
 
 _TASKS_SHOWN = 20
 _TASK_LINES = 12  # of a comparison, which has to fit on one screen
@@ -23,10 +32,10 @@ _SPARE = ["wake-ups", "p95", "mean", "either", "misses", "tardiness", "pid"]
 _TASK_COLUMNS = LATENCY_COLUMNS | {"preempted": "preempted", "cpu_share": "CPU"}
 
 
-def run_screen(run: Run, top: int | None = None) -> Group:
+def run_screen(run: Run, trust: Trust | None, top: int | None = None) -> Group:
     """`top` limits the tasks listed; 0 lists all."""
     top = _TASKS_SHOWN if top is None else top
-    alone = Contrast([run], None, {}, None)
+    alone = Contrast([run], None, {}, trust)
     ranked = sorted(run.tasks, key=lambda task: (task not in run.starved[:3], -task.demand_ns))
     shown = ranked[: top or None]
     periodic = sorted((task for task in run.tasks if task.jobs), key=_job_rank)[: top or None]
@@ -34,10 +43,12 @@ def run_screen(run: Run, top: int | None = None) -> Group:
     if hidden := len(ranked) - len(shown):
         notes.insert(0, ("Tasks", Text(f"{hidden:,} more ran and waited less; --top 0 lists all.")))
     return stacked(
-        _opening(verdict.run_headline(run), verdict.run_verdict(run)),
+        _opening(verdict.run_headline(run), verdict.contrast_verdict(alone)),
         _overall(alone, [run]),
         _tasks(run, shown, _TASK_COLUMNS),
         Group(plain(f"Jobs: {JOB_NOTE}", "dim"), _tasks(run, periodic, JOB_COLUMNS)) if periodic else None,
+        _added(run, top),
+        *map(titled_table, added_tables([run], top or None)),
         labelled(notes) if notes else None,
     )
 
@@ -52,6 +63,9 @@ def contrast_screen(contrast: Contrast, top: int | None = None) -> Group:
         _opening(verdict.contrast_headline(contrast), verdict.contrast_verdict(contrast)),
         *(_overall(contrast, runs[first : first + abreast]) for first in range(0, len(runs), abreast)),
         _differing(contrast, names),
+        *map(
+            titled_table, added_tables(runs, max(2, _TASK_LINES // len(runs)) if top is None else top or None)
+        ),
         labelled(notes) if notes else None,
     )
 
@@ -89,9 +103,19 @@ def _overall(contrast: Contrast, runs: list[Run]) -> Columns:
 def _tasks(run: Run, tasks: list[TaskFigures], columns: dict[str, str]) -> Columns:
     table = Columns(["Task", "pid", *columns.values()], spare=_SPARE)
     for task in tasks:
-        cells = (FIGURES[name].unit.format(FIGURES[name].measure(task, run.trace)) for name in columns)
+        cells = (run.named(name).unit.format(run.measure(name, task)) for name in columns)
         table.add(clipped(task.name, _NAME_WIDTH, "red" * (task in run.starved)), str(task.pid), *cells)
     return table
+
+
+def _added(run: Run, top: int) -> Columns | None:
+    """The figures that this workload or machine brings, of the tasks that have the most of the first."""
+    columns = added_columns([run])
+    values = {task: [run.measure(name, task) or 0 for name in columns] for task in run.tasks}
+    tasks = sorted((task for task in run.tasks if any(values[task])), key=values.__getitem__, reverse=True)
+    if not tasks:
+        return None
+    return replace(_tasks(run, tasks[: top or None], columns), spare=[*columns][:0:-1])
 
 
 def _differing(contrast: Contrast, names: list[str]) -> RenderableType:
@@ -99,7 +123,9 @@ def _differing(contrast: Contrast, names: list[str]) -> RenderableType:
     for figure, title in (("failure_rate", "missed"), ("undone", "undone")):
         if any(run.figure(figure) for run in contrast.runs):
             columns[figure] = title
-    table = Columns(["Task", "", *columns.values()], left=(0, 1), spare=["undone", "missed", *_SPARE])
+    columns |= (added := added_columns(contrast.runs))
+    spare = [*reversed(added), "undone", "missed", *_SPARE]
+    table = Columns(["Task", "", *columns.values()], left=(0, 1), spare=spare)
     for name in names:
         winner = contrast.winner("p99", name)
         for line, run in enumerate(contrast.runs):

@@ -1,16 +1,24 @@
 """What the figures come to, in a sentence or two."""
 
 from pykern.analysis.contrast import Contrast, Standing, clearly_below
-from pykern.analysis.figures import FIGURES
+from pykern.analysis.figures import FIGURES, Unit
 from pykern.analysis.run import Run
-from pykern.base.units import US, format_time
+from pykern.analysis.spread import sampling_spread
+from pykern.analysis.tasks import TaskFigures
+from pykern.base.units import format_time
 from pykern.base.words import counted
 from pykern.kernel.machine import Config
 from pykern.report.text import file_name, listed
+from pykern.report.trust import doubt, trust_words
 
 _ENOUGH_WAKEUPS = 20
 _NOTABLE_UNDONE = 0.01  # of the machine's time
-_SLOW_WAKEUP = 20 * US
+
+
+def longest_tail(run: Run) -> TaskFigures:
+    """The task that a run's verdict names."""
+    frequent = [task for task in run.tasks if task.wakeups >= _ENOUGH_WAKEUPS] or run.tasks
+    return max(frequent, key=lambda task: task.latency.p99 if task.latency else -1)
 
 
 def run_verdict(run: Run) -> str:
@@ -19,8 +27,7 @@ def run_verdict(run: Run) -> str:
         sentences.append(
             f"99% of {counted(total.wakeups, 'wake-up')} reached a CPU within {format_time(latency.p99)}."
         )
-        frequent = [task for task in run.tasks if task.wakeups >= _ENOUGH_WAKEUPS] or run.tasks
-        worst = max(frequent, key=lambda task: task.latency.p99 if task.latency else -1)
+        worst = longest_tail(run)
         if worst.latency:
             tail = f"{format_time(worst.latency.p99)} at p99, {format_time(worst.latency.max)} at worst"
             among = "Of the tasks that wake often, the" if worst.latency.max < latency.max else "The"
@@ -35,10 +42,10 @@ def run_verdict(run: Run) -> str:
 
 def contrast_verdict(contrast: Contrast) -> str:
     if len(contrast.rivals) == 1:
-        return " ".join([run_verdict(contrast.rivals[0]), *_doubt(contrast)])
+        return " ".join([run_verdict(contrast.rivals[0]), *doubt(contrast.trust)])
     caveats = [*_starvation(list(contrast.rivals)), *_undone(contrast), *_typical(contrast)]
     second = [*caveats, *_most_different(contrast)][:1]
-    return " ".join([_ranking(contrast), *second, *_doubt(contrast)])
+    return " ".join([_ranking(contrast), *_by_chance(contrast), *second, *doubt(contrast.trust)])
 
 
 def _ranking(contrast: Contrast) -> str:
@@ -81,18 +88,20 @@ def _typical(contrast: Contrast) -> list[str]:
     return []
 
 
-def _doubt(contrast: Contrast) -> list[str]:
-    if contrast.recording and not contrast.recording.total.wakeups:
-        return ["The recording shows no wake-ups, so these latencies rest on guesses."]
-    if contrast.nearness and contrast.nearness.grade == "poor":
-        return ["Take this as a sketch: the model is a poor match for this recording."]
+def _by_chance(contrast: Contrast) -> list[str]:
+    winner = contrast.winner("p99")
+    if contrast.repeat > 1 or not winner:
+        return []
+    best, second = (sampling_spread("p99", it.run.total) for it in contrast.standings("p99")[:2])
+    if best and second and best.high >= second.low:
+        return [f"That lead is inside the spread of one run{': --repeat 5 will tell' * bool(winner.config)}."]
     return []
 
 
 def _most_different(contrast: Contrast) -> list[str]:
     for name in contrast.differing[:1]:
         standings = contrast.standings("p99", name)
-        if standings and clearly_below(standings[0].spread, standings[-1].spread, "p99"):
+        if standings and clearly_below(standings[0].spread, standings[-1].spread, Unit.TIME):
             low, high = (f"{_value(it, 'p99')} {_place(it.run)}" for it in (standings[0], standings[-1]))
             return [f"The task that differs most is {name}, with a p99 of {low} and {high}."]
     return []
@@ -150,11 +159,10 @@ def contrast_headline(contrast: Contrast) -> str:
 def circumstances(contrast: Contrast) -> list[tuple[str, str]]:
     """What the emulations rest on, each with a label."""
     config = contrast.rivals[0].config
-    repeats = f"Medians and ranges of {contrast.repeat} runs each, at different tick offsets and seeds."
     lines = {
         "Machine": config and machine_words(config),
-        "Trust": _nearness_words(contrast),
-        "Repeats": repeats if contrast.repeat > 1 else None,
+        "Trust": contrast.trust and trust_words(contrast.trust),
+        "Repeats" if contrast.repeat > 1 else "Spread": _spread_words(contrast),
     }
     return [(label, words) for label, words in lines.items() if words]
 
@@ -176,17 +184,12 @@ def machine_words(config: Config) -> str:
     return "; ".join(filter(None, [known, assumed and f"assumed: {assumed}"])) + "."
 
 
-def _nearness_words(contrast: Contrast) -> str | None:
-    near, recording = contrast.nearness, contrast.recording
-    if near is None or recording is None:
-        return None
-    real, replayed = recording.total.latency, near.replay.total.latency
-    facts = [f"{near.near} of {counted(near.checked, 'figure')} within tolerance"]
-    if real and replayed:
-        facts.append(f"p99 {format_time(replayed.p99)} for a recorded {format_time(real.p99)}")
-    how = "with your options" if near.with_options else "unchanged"
-    words = f"Replayed {how} under {near.replay.label}, it is a {near.grade} match for the recording"
-    words += f": {', '.join(facts)}."
-    if near.grade != "close" and real and replayed and real.p50 > replayed.p50 + _SLOW_WAKEUP:
-        words += f" The real machine takes {format_time(real.p50)} for a typical wake-up: try --idle-latency."
-    return words
+def _spread_words(contrast: Contrast) -> str | None:
+    if contrast.repeat > 1:
+        return f"Medians and ranges of {contrast.repeat} runs each, at different tick offsets and seeds."
+    ranges = [
+        f"{format_time(it.low)} to {format_time(it.high)}{f' {_place(run)}' * (len(contrast.rivals) > 1)}"
+        for run in contrast.rivals
+        if (it := sampling_spread("p99", run.total)) and it.low < it.high
+    ]
+    return f"By sampling, the p99 could be {listed(ranges)}." if ranges else None

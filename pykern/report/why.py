@@ -6,12 +6,14 @@ from rich.console import Group, RenderableType
 from rich.padding import Padding
 from rich.text import Text
 
+from pykern.analysis.trust import Trust
 from pykern.analysis.why import Blocking, Diagnosis, Share, Wait
 from pykern.base.units import SECOND, format_time
 from pykern.base.words import counted
 from pykern.report import verdict
 from pykern.report.diagnosis import diagnosis_verdict
 from pykern.report.screen import Columns, labelled, plain, stacked, warning_lines
+from pykern.report.trust import trust_words
 
 _BAR_WIDTH = 30
 _SHARES_SHOWN = 4
@@ -39,14 +41,15 @@ _EVIDENCE = {
 }
 
 
-def diagnosis_screen(diagnosis: Diagnosis, top: int | None = None) -> Group:
+def diagnosis_screen(diagnosis: Diagnosis, trust: Trust | None, top: int | None = None) -> Group:
     run = diagnosis.run
     notes = [("Machine", plain(verdict.machine_words(run.config)))] if run.config else []
+    notes += [("Trust", plain(trust_words(trust)))] if trust else []
     notes += [("Limits", plain(" ".join(diagnosis.limits)))] * bool(diagnosis.limits)
     return stacked(
         Group(
             plain(verdict.run_headline(run), "dim"),
-            plain(diagnosis_verdict(diagnosis), "bold"),
+            plain(diagnosis_verdict(diagnosis, trust), "bold"),
         ),
         *(_wait(place, wait) for place, wait in enumerate(diagnosis.waits[: top or None], 1)),
         labelled(notes + warning_lines(run.warnings)),

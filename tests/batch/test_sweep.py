@@ -1,11 +1,14 @@
 import csv
 import io
 import multiprocessing
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import pykern
+from pykern.batch.changes import Changes
+from pykern.batch.grid import grid
 from tests.batch.helpers import TWO_TASKS, csv_of, die_once, scheduler
 from tests.workload.helpers import read
 
@@ -68,9 +71,36 @@ def test_the_csv_has_a_row_for_each_machine_and_task_whatever_the_parallelism(tm
     ]
 
 
-def test_a_name_stays_text_in_a_spreadsheet(tmp_path):
-    workload = read({"tasks": {"=1+1": {"loop": 1, "run": 5}}})
-    assert rows_of(pykern.sweep(workload), tmp_path)[0]["task"] == "'=1+1"
+@pytest.mark.parametrize(("name", "cell"), [("=1+1", "'=1+1"), ("\x1b[2J\x9b\r", r"\x1b[2J\x9b\r")])
+def test_a_name_stays_text_in_a_spreadsheet_and_a_terminal(name, cell, tmp_path):
+    workload = read({"tasks": {"a": {"loop": 1, "run": 5}}})
+    workload = replace(workload, tasks=(replace(workload.tasks[0], name=name),))
+    assert rows_of(pykern.sweep(workload), tmp_path)[0]["task"] == cell
+
+
+def test_a_list_of_nice_levels_gives_the_shares_of_their_weights(tmp_path):
+    hogs = read({"tasks": {"a": {"run": 1000}, "b": {"run": 1000}}})
+    sweep = pykern.sweep(hogs, set="a:nice=-5,0,5", duration="2s", by="cpu_share", task="a")
+    assert [(it.options["set.a:nice"], it.value) for it in sweep.points] == [
+        (nice, pytest.approx(weight / (weight + 1024), abs=0.005))
+        for nice, weight in (("-5", 3121), ("0", 1024), ("5", 335))
+    ]
+    assert [row["set.a:nice"] for row in rows_of(sweep, tmp_path)][::2] == ["-5", "0", "5"]
+    assert "The CPU share of a against a:nice" in str(sweep)
+
+
+@pytest.mark.parametrize(
+    ("text", "texts"),
+    [
+        ("a:b:policy=fifo,rr,priority=7", ["a:b:policy=fifo,priority=7", "a:b:policy=rr,priority=7"]),
+        ("a:cpus=0,2", ["a:cpus=0,2"]),
+        ("a:cpus=0,2|1,nice=3", ["a:cpus=0,2,nice=3", "a:cpus=1,nice=3"]),
+        ("/g:cpu.max=max,30000 100000", ["/g:cpu.max=max", "/g:cpu.max=30000 100000"]),
+    ],
+)
+def test_lists_in_a_text(text, texts):
+    changes = Changes("set", [text])
+    assert [changes.at(point)[0] for point in grid(changes.axes, 1)] == texts
 
 
 @pytest.mark.parametrize("jobs", [1, 2])
@@ -125,6 +155,7 @@ def test_ctrl_c_keeps_the_points_done(jobs):
         ({"sysctl": {"rr_intervall": [1, 2]}}, "did you mean 'rr_interval'"),
         ({"by": "p98"}, "unknown figure"),
         ({"task": "fats"}, "^no task matches 'fats'"),
+        ({"set": "fast:nice=0,99"}, "'99' is not a whole number"),
         ({"jobs": 0}, "jobs must be"),
         ({"jobs": 2, "cluster": "somewhere"}, "not both"),
         ({"hz": range(1, 1001), "seed": range(1000)}, "1,000,000 points"),

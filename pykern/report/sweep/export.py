@@ -1,11 +1,14 @@
 """A sweep as JSON and as CSV. docs/sweeps.md lists the keys and columns, and they are promised for ever."""
 
 import csv
+import re
 from collections.abc import Iterator
 from typing import Any, TextIO
 
+from pykern.analysis.ranking import Point, Ranking, spelled
 from pykern.analysis.summary import Summary
-from pykern.report.sweep.ranking import Point, Ranking, spelled
+from pykern.report.text import printable
+from pykern.report.trust import trust_data
 
 _MACHINE = ("sched", "cpus", "topology", "hz", "nohz", "highres", "preempt", "seed")
 _FIGURES = (
@@ -14,7 +17,8 @@ _FIGURES = (
     "jobs", "misses", "losses", "miss_rate", "loss_rate", "failure_rate",
     "response_mean_ns", "response_max_ns", "tardiness_max_ns", "jitter_ns",
 )  # fmt: skip
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_FORMULA_STARTS = ("=", "+", "-", "@")
+_NUMBER = re.compile(r"[+-]?[0-9]+")
 
 
 def sweep_data(sweep: Ranking) -> dict[str, Any]:
@@ -24,6 +28,7 @@ def sweep_data(sweep: Ranking) -> dict[str, Any]:
         "axes": sweep.axes,
         "planned": sweep.planned,
         "interrupted": sweep.interrupted,
+        "trust": trust_data(sweep.trust),
         "warnings": sweep.warnings,
         "means": [mean._asdict() for mean in sweep.means],
         "points": [_point_data(point) for point in sweep.ranked],
@@ -37,6 +42,7 @@ def _point_data(point: Point) -> dict[str, Any]:
         "utilisation": point.utilisation,
         "options": {name: spelled(it) if isinstance(it, type) else it for name, it in point.options.items()},
         "value": point.value,
+        "spread": point.spread and point.spread._asdict(),
         "error": point.error,
         "result": point.result,
     }
@@ -45,10 +51,18 @@ def _point_data(point: Point) -> dict[str, Any]:
 def write_csv(sweep: Ranking, file: TextIO) -> None:
     machine = dict.fromkeys([*_MACHINE, *(name for point in sweep.points for name in point.options)])
     columns = ["input", "utilisation", *machine, "rank", "pid", "task", *_FIGURES, "switches", "error"]
+    columns += [name for name in _more_columns(sweep) if name not in columns]
     writer = csv.writer(file)
     writer.writerow(map(_cell, columns))
     for point in sweep.points:
         writer.writerows([_cell(row.get(column)) for column in columns] for row in _rows(point))
+
+
+def _more_columns(sweep: Ranking) -> list[str]:
+    """Delays and the grade of trust where there are any, and the figure that ranks if it has no column."""
+    rows = [row for point in sweep.points for row in _rows(point)]
+    wanted = [*(f"delay_{name}_ns" for name in Summary._fields), sweep.by, f"{sweep.by}_ns", "trust"]
+    return [name for name in wanted if any(isinstance(row.get(name), int | float | str) for row in rows)]
 
 
 def _rows(point: Point) -> Iterator[dict[str, Any]]:
@@ -58,6 +72,7 @@ def _rows(point: Point) -> Iterator[dict[str, Any]]:
         yield shared | {"error": point.error}
         return
     shared = point.result["machine"] | shared | {"switches": point.result["switches"]}
+    shared["trust"] = (point.result["trust"] or {}).get("grade")
     for task in point.result["tasks"]:
         summaries = {
             f"{key.removesuffix('_ns')}_{name}_ns": value
@@ -71,6 +86,7 @@ def _rows(point: Point) -> Iterator[dict[str, Any]]:
 def _cell(value: Any) -> str:
     if value is None:
         return ""
-    if isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS):
-        return f"'{value}"  # a spreadsheet would run it
-    return spelled(value)
+    if not isinstance(value, str):
+        return spelled(value)
+    formula = value.lstrip().startswith(_FORMULA_STARTS) and not _NUMBER.fullmatch(value)
+    return "'" * formula + printable(value)  # a spreadsheet would run a formula, and a terminal an escape

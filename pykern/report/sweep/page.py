@@ -1,34 +1,73 @@
 """A sweep as an HTML page: the figure against load, or machine by machine."""
 
+import math
+from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
-from pykern.analysis.figures import Unit
+from pykern.analysis.ranking import Point, Ranking, short_name, spelled
+from pykern.base.errors import PykernError
 from pykern.base.output import StrPath
-from pykern.base.units import MS
-from pykern.report.page import Cell, Section, Table, label, write_page
+from pykern.base.units import US, parse_time
+from pykern.report.page import SCALES, Cell, Section, Table, label, write_page
 from pykern.report.sweep import words
-from pykern.report.sweep.ranking import Point, Ranking, short_name, spelled
 
 _BARS = 40
-_SCALES = {Unit.TIME: (1 / MS, " (ms)"), Unit.SHARE: (100, " (%)"), Unit.COUNT: (1, "")}
+_CURVES = 12
 
 
-def write_sweep_page(sweep: Ranking, path: StrPath) -> None:
+def write_sweep_page(sweep: Ranking, path: StrPath, inputs: Sequence[str]) -> None:
     facts = words.notes(sweep) + [("Warning", warning) for warning in sweep.warnings]
-    sections = [_bars(sweep) if len(sweep.inputs) == 1 else _curves(sweep), _points(sweep)]
+    sections = [_against(sweep, axis) for axis in words.changed_axes(sweep)]
+    sections += [_bars(sweep) if len(sweep.inputs) == 1 else _curves(sweep), _points(sweep)]
     sections += [Section("Notes", facts=facts)] * bool(facts)
-    write_page(path, words.headline(sweep), words.verdict(sweep), sections, sweep.inputs)
+    write_page(path, words.headline(sweep), words.verdict(sweep), sections, inputs)
 
 
 def _value_axis(sweep: Ranking) -> dict[str, Any]:
     return {
-        "title": {"text": label(sweep.figure.title) + _SCALES[sweep.figure.unit][1]},
+        "title": {"text": label(sweep.figure.title) + SCALES[sweep.figure.unit][1]},
         "rangemode": "tozero",
     }
 
 
+def _against(sweep: Ranking, axis: str) -> Section:
+    curves, scale = words.curves(sweep, axis), SCALES[sweep.figure.unit][0]
+    texts = list(dict.fromkeys(at for curve in curves.values() for at in curve))
+    numbers = list(map(_number, texts))
+    numeric = all(map(math.isfinite, numbers)) and len(set(numbers)) == len(numbers)
+    place = dict(zip(texts, numbers if numeric else range(len(texts)), strict=True))
+    data = [
+        {
+            "name": label(name),
+            "mode": "lines+markers" if numeric else "markers",
+            "x": sorted(place[at] for at in curve),
+            "y": [curve[at] * scale for at in sorted(curve, key=place.__getitem__)],
+        }
+        for name, curve in list(curves.items())[:_CURVES]
+    ]
+    ticks = {"tickvals": list(place.values()), "ticktext": list(map(label, texts)), "zeroline": False}
+    layout = {
+        "xaxis": {"title": {"text": label(short_name(axis))}, **ticks},
+        "yaxis": _value_axis(sweep),
+        "height": 340,
+    }
+    note = f"The first {_CURVES} of {len(curves):,} curves." * (len(curves) > _CURVES)
+    title = f"The {words.subject(sweep)} against {short_name(axis)}"
+    return Section(title, note, figure={"data": data, "layout": layout})
+
+
+def _number(text: str) -> float:
+    """A nice level, a time, or the quota of cpu.max."""
+    with suppress(ValueError):
+        return float(text.partition(" ")[0])
+    with suppress(PykernError):
+        return parse_time(text) / US
+    return math.nan
+
+
 def _bars(sweep: Ranking) -> Section:
-    scale = _SCALES[sweep.figure.unit][0]
+    scale = SCALES[sweep.figure.unit][0]
     best = [(label(sweep.label(it)), it.value * scale) for it in sweep.ranked if it.value is not None][:_BARS]
     bars = {"type": "bar", "orientation": "h", "y": [name for name, _ in best], "x": [x for _, x in best]}
     machines = {"type": "category", "autorange": "reversed", "automargin": True}
@@ -42,7 +81,7 @@ def _bars(sweep: Ranking) -> Section:
 
 
 def _curves(sweep: Ranking) -> Section:
-    scale = _SCALES[sweep.figure.unit][0]
+    scale = SCALES[sweep.figure.unit][0]
     loads, machines, values = words.load_table(sweep.means)
     by_input = any(isinstance(load, str) for load in loads)
     data = [

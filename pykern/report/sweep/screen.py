@@ -4,20 +4,24 @@ from collections.abc import Iterator
 
 from rich.console import Group
 
+from pykern.analysis.ranking import Ranking, short_name, spelled
 from pykern.report.screen import WIDTH, Columns, labelled, plain, stacked, warning_lines
 from pykern.report.sweep import words
-from pykern.report.sweep.ranking import Ranking, short_name, spelled
 
 _POINTS_SHOWN = 40
 _WARNINGS_SHOWN = 10
 _FIGURE_WIDTH = 10
 _GAP = 2
+_BAR_WIDTH = 40
 
 
 def sweep_screen(sweep: Ranking, top: int | None) -> Group:
     """`top` limits the points listed; 0 lists all."""
     top = _POINTS_SHOWN if top is None else top
-    notes = [(label, plain(text, "" if label == "Machine" else "red")) for label, text in words.notes(sweep)]
+    notes = [
+        (label, plain(text, "" if label in ("Machine", "Trust") else "red"))
+        for label, text in words.notes(sweep)
+    ]
     if len(sweep.inputs) == 1 and 0 < top < len(sweep.points):
         notes.insert(0, ("Points", plain(f"{len(sweep.points) - top:,} more rank lower; --top 0 lists all.")))
     warnings = sweep.warnings
@@ -25,6 +29,7 @@ def sweep_screen(sweep: Ranking, top: int | None) -> Group:
     return stacked(
         Group(plain(words.headline(sweep), "dim"), plain(words.verdict(sweep), "bold")),
         *([_ranking(sweep, top)] if len(sweep.inputs) == 1 else _by_load(sweep)),
+        *(_plot(sweep, axis) for axis in words.changed_axes(sweep)[:1]),
         labelled(notes + warning_lines(warnings[:_WARNINGS_SHOWN] + more)),
     )
 
@@ -32,12 +37,29 @@ def sweep_screen(sweep: Ranking, top: int | None) -> Group:
 def _ranking(sweep: Ranking, top: int) -> Columns:
     figures = words.figure_columns(sweep)
     left = ["rank", *map(short_name, sweep.axes)]
-    result = Columns([*left, *figures.values()], range(len(left)), spare=list(figures.values())[:0:-1])
+    first, *others = figures.values()
+    spread = any(point.spread for point in sweep.points)
+    result = Columns([*left, first, *["its spread"] * spread, *others], range(len(left)), spare=others[::-1])
     for point in sweep.ranked[: top or None]:
         cells = [str(point.rank or "-"), *(spelled(point.options[axis]) for axis in sweep.axes)]
         cells += [words.figure_text(sweep, point, name) for name in figures]
+        if spread:
+            cells.insert(len(left) + 1, words.spread_text(sweep, point))
         result.add(*(plain(cell, "bold green" if point.rank == 1 else "") for cell in cells))
     return result
+
+
+def _plot(sweep: Ranking, axis: str) -> Group | None:
+    curves = words.curves(sweep, axis)
+    if not 0 < sum(map(len, curves.values())) <= _POINTS_SHOWN:
+        return None
+    most = max(abs(value) for curve in curves.values() for value in curve.values()) or 1
+    bars = Columns(["curve", "at", "value", "bar"], left=(0, 3), spare=["bar"], header=False)
+    for name, curve in curves.items():
+        for row, (at, value) in enumerate(curve.items()):
+            bar = plain("#" * round(_BAR_WIDTH * abs(value) / most), "cyan")
+            bars.add(name * (row == 0), at, sweep.figure.unit.format(value), bar)
+    return Group(plain(f"The {words.subject(sweep)} against {short_name(axis)}", "dim"), bars)
 
 
 def _by_load(sweep: Ranking) -> Iterator[Columns]:

@@ -2,11 +2,13 @@
 
 from collections import Counter, defaultdict
 from itertools import islice
+from statistics import fmean
 
-from pykern.analysis.figures import FIGURES, named_figure
+from pykern.analysis.figures import FIGURES
+from pykern.analysis.ranking import SHOWN_FIGURES, Mean, Point, Ranking, short_name, spelled
 from pykern.base.words import counted
-from pykern.report.sweep.ranking import SHOWN_FIGURES, Mean, Point, Ranking, short_name, spelled
 from pykern.report.text import file_name, listed
+from pykern.report.trust import doubt, trust_words
 
 _NAMED = 3
 _ERRORS_SHOWN = 10
@@ -27,6 +29,19 @@ def subject(sweep: Ranking) -> str:
 
 
 def verdict(sweep: Ranking) -> str:
+    return " ".join([_best(sweep), *_by_chance(sweep), *doubt(sweep.trust)])
+
+
+def _by_chance(sweep: Ranking) -> list[str]:
+    """The points that one run cannot tell from the best."""
+    best, *others = sweep.ranked
+    if len(sweep.inputs) > 1 or "seed" in sweep.axes or not best.spread:
+        return []
+    near = [it for it in others if it.rank != best.rank and it.spread and it.spread.low <= best.spread.high]
+    return [f"Inside its spread: {_a_few([sweep.label(it) for it in near])}."] if near else []
+
+
+def _best(sweep: Ranking) -> str:
     """Over several seeds, or task sets of one utilisation, it goes by each machine's mean."""
     means = sweep.means
     if not means:
@@ -69,7 +84,29 @@ def figure_columns(sweep: Ranking) -> dict[str, str]:
 def figure_text(sweep: Ranking, point: Point, name: str) -> str:
     if point.error:
         return "failed" if name == sweep.by else ""
-    return named_figure(name).unit.format(point.figures[name])
+    return (sweep.figure if name == sweep.by else FIGURES[name]).unit.format(point.figures[name])
+
+
+def spread_text(sweep: Ranking, point: Point) -> str:
+    show = sweep.figure.unit.format
+    return f"{show(point.spread.low)} to {show(point.spread.high)}" if point.spread else ""
+
+
+def curves(sweep: Ranking, axis: str) -> dict[str, dict[str, float]]:
+    """The figure at each value of one axis, for each mix of the others. Seeds are averaged over."""
+    others = [it for it in sweep.axes if it not in (axis, "seed")]
+    found = defaultdict[str, defaultdict[str, list[float]]](lambda: defaultdict(list))
+    for point in sweep.points:
+        if point.value is not None:
+            where = [file_name(point.input)] * (len(sweep.inputs) > 1) * (point.utilisation is None)
+            name = " ".join(where + [f"{short_name(it)}={spelled(point.options[it])}" for it in others])
+            found[name][spelled(point.options[axis])].append(point.value)
+    return {name: {at: fmean(values) for at, values in curve.items()} for name, curve in found.items()}
+
+
+def changed_axes(sweep: Ranking) -> list[str]:
+    """Those of --set and --cgroup, which the figure is plotted against."""
+    return [axis for axis in sweep.axes if axis.startswith(("set.", "cgroup."))]
 
 
 def load_table(
@@ -92,6 +129,9 @@ def notes(sweep: Ranking) -> list[tuple[str, str]]:
     shared += [f"{short_name(it)}={spelled(given[it])}" for it in given if it not in (*sweep.axes, *_MACHINE)]
     groups = [", ".join(shared)] * bool(shared) + [f"assumed: {', '.join(assumed)}"] * bool(assumed)
     lines = [("Machine", "; ".join(groups))] if groups else []
+    if trust := sweep.trust:
+        which = f"At worst, {file_name(trust.recording.origin)}. " * (len(sweep.inputs) > 1)
+        lines.append(("Trust", which + trust_words(trust)))
     failures = defaultdict[str, list[str]](list)
     for point in sweep.failed:
         where = f"{file_name(point.input)} on " * (len(sweep.inputs) > 1)

@@ -5,7 +5,10 @@ from dataclasses import dataclass, field, replace
 from statistics import fmean
 from typing import Any, NamedTuple
 
-from pykern.analysis.figures import Figure, named_figure
+from pykern.analysis.figures import Figure
+from pykern.analysis.nearness import GRADES
+from pykern.analysis.spread import Spread
+from pykern.analysis.trust import Trust
 
 SHOWN_FIGURES = ("mean", "p99", "max", "miss_rate", "cpu_share", "switches")
 
@@ -20,6 +23,7 @@ class Point:
     value: float | None = None  # of the figure that ranks
     rank: int | None = None  # from 1, among the points of this input; equal values share a rank
     error: str | None = None
+    spread: Spread | None = None  # of `value`, by sampling, if it is a percentile of latency
     figures: dict[str, float | None] = field(default_factory=dict, repr=False)  # a few, of the chosen tasks
     result: dict[str, Any] | None = field(default=None, repr=False)  # as `replay --json` prints it
 
@@ -41,10 +45,14 @@ class Ranking:
     axes: list[str]  # the options that vary
     planned: int
     inputs: list[str]
+    figure: Figure  # the one that `by` names
+    trusts: dict[str, Trust]  # of the inputs that are traces
 
     @property
-    def figure(self) -> Figure:
-        return named_figure(self.by)
+    def trust(self) -> Trust | None:
+        """Of the trace that is replayed worst."""
+        order = (*GRADES, "unknown")
+        return max(self.trusts.values(), key=lambda it: order.index(it.grade), default=None)
 
     @property
     def interrupted(self) -> bool:
@@ -88,7 +96,8 @@ class Ranking:
 
 
 def short_name(axis: str) -> str:
-    return axis.removeprefix("sysctl.")
+    table, _, name = axis.partition(".")
+    return name if table in ("sysctl", "set", "cgroup") else axis
 
 
 def with_ranks(points: list[Point], figure: Figure) -> list[Point]:
