@@ -9,7 +9,9 @@ from pathlib import Path
 from pykern.analysis.run import Stages, stage
 from pykern.base.errors import PykernError, suggestion
 from pykern.base.output import StrPath
+from pykern.kernel.machine import Time
 from pykern.trace.trace import Trace
+from pykern.trace.window import Window, cut
 from pykern.workload.workload import Workload
 
 Input = StrPath | Trace | Workload
@@ -47,10 +49,23 @@ def locate(path: StrPath) -> str:
     raise PykernError(f"there is no sample '{name}': {suggestion(name, samples)}")
 
 
-def load(path: Input, *, progress: Stages | None = None) -> Trace | Workload:
-    """Read a trace or a workload, told apart by content. '-' is standard input; 'sample:NAME' a sample."""
-    if isinstance(path, Trace | Workload):
-        return path
+def load(
+    path: Input, *, from_: Time | None = None, to: Time | None = None, progress: Stages | None = None
+) -> Trace | Workload:
+    """Read a trace or a workload, told apart by content. '-' is standard input; 'sample:NAME' a sample.
+
+    `from_` and `to` cut a window from a trace, counted from its start.
+    """
+    window = Window.parse(from_, to)
+    loaded = cut(path, window) if isinstance(path, Trace) else path
+    if not isinstance(loaded, Trace | Workload):
+        loaded = _read(loaded, window, progress)
+    if window and isinstance(loaded, Workload):
+        raise PykernError(f"--from and --to cut a trace, and {loaded.origin} is a workload: use --duration")
+    return loaded
+
+
+def _read(path: StrPath, window: Window | None, progress: Stages | None) -> Trace | Workload:
     from pykern.trace.source import open_source
     from pykern.workload.read import looks_like_workload, read_workload
 
@@ -60,7 +75,7 @@ def load(path: Input, *, progress: Stages | None = None) -> Trace | Workload:
             return replace(workload, warnings=(*source.warnings, *workload.warnings))
         from pykern.trace.read import read_trace
 
-        return read_trace(source, stage(progress, "Reading"))
+        return read_trace(source, stage(progress, "Reading"), window)
 
 
 def as_workload(

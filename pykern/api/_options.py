@@ -11,7 +11,7 @@ from pykern.analysis.run import Run, Stages
 from pykern.analysis.trust import Trust
 from pykern.api._inputs import Input, as_workload, load, locate
 from pykern.base.errors import PykernError, suggestion
-from pykern.kernel.machine import Machine
+from pykern.kernel.machine import Machine, Time
 from pykern.trace.trace import Trace
 from pykern.workload.workload import Workload
 
@@ -24,25 +24,29 @@ class InputOptions:
 
     set: tuple[str, ...] = ()
     cgroup: tuple[str, ...] = ()
+    from_: Time | None = None
+    to: Time | None = None
 
     @classmethod
     def take(cls, set: Settings, options: dict[str, Any]) -> "InputOptions":
         """Removes its own from `options`, which leaves those of the machine."""
         own = {it.name: options.pop(it.name) for it in fields(cls) if it.name in options}
-        return cls(**own | {"set": texts(set), "cgroup": texts(own.get("cgroup", ()))})
+        return cls(texts(set), texts(own.pop("cgroup", ())), **own)
 
     @property
     def changes_tasks(self) -> bool:
         return bool(self.set or self.cgroup)
 
     def load(self, source: Input, progress: Stages | None) -> Trace | Workload:
-        return load(source, progress=progress)
+        return load(source, from_=self.from_, to=self.to, progress=progress)
 
     def workload(self, loaded: Trace | Workload) -> Workload:
         return as_workload(loaded, self.set, self.cgroup)
 
     def prepare(self, source: Input, progress: Stages | None) -> "Prepared":
-        loaded = self.load(source, progress)
+        return self.infer(self.load(source, progress), progress)
+
+    def infer(self, loaded: Trace | Workload, progress: Stages | None) -> "Prepared":
         if progress and isinstance(loaded, Trace):
             progress("Inferring", 0)
         unchanged = as_workload(loaded)

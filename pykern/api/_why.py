@@ -65,7 +65,7 @@ def why(
     if isinstance(loaded, Trace) and not (machine or options or given.changes_tasks):
         result = Result.of(recorded(loaded), _inputs=inputs)
     else:
-        prepared = given.prepare(loaded, progress)
+        prepared = given.infer(loaded, progress)
         run = emulated(prepared.workload, emulation.resolve(prepared.workload), progress, explain=True)
         if trust := prepared.trust([run]):
             trust.questions = [Question("longest_wait", str(task)), Question("p99", str(task))]

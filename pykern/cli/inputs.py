@@ -18,6 +18,8 @@ class _Option(NamedTuple):
 
 
 _OPTIONS = (
+    _Option("from_", "--from", "TIME", False, "Leave out the trace before this time from its start."),
+    _Option("to", "--to", "TIME", False, "Leave out the trace after this time from its start."),
     _Option(
         "set",
         "--set",

@@ -1,5 +1,7 @@
 import lzma
 
+import pytest
+
 from pykern.api._inputs import locate
 
 RECORDING = "sample:desktop.cfs.1cpu.hz1000"
@@ -38,3 +40,21 @@ def test_the_input_is_never_written_over(pykern, tmp_path):
     for flag in ("--ftrace", "--html"):
         assert "that is the input" in pykern("stats", path, flag, path).refusal()
     assert path.read_text() == text
+
+
+def test_windows_add_up_to_the_trace(pykern):
+    whole, first, rest = (
+        pykern("stats", RECORDING, *window, "--json").json
+        for window in ([], ["--to", "1s"], ["--from", "1s"])
+    )
+    assert first["duration_ns"] == 1_000_000_000
+    assert [first[it] + rest[it] for it in ("switches", "cpu_ns")] == [whole["switches"], whole["cpu_ns"]]
+
+
+@pytest.mark.parametrize("command", [["replay"], ["compare"], ["sweep"], ["why", "--task", "audio"]])
+def test_every_command_takes_a_window_of_a_trace_only(pykern, command):
+    assert "cut a trace" in pykern(*command, "sample:desktop", "--to", "1s").refusal()
+    screen = pykern(
+        *command, RECORDING, "--from", "1s", "--to", "1.5s", *["--json"] * ("sweep" in command)
+    ).out
+    assert ('"duration_ns": 500000000' if "sweep" in command else ": 500 ms,") in screen
