@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from enum import Enum, StrEnum
+from itertools import chain
 from random import Random
 from typing import ClassVar, Literal
 
@@ -172,6 +173,7 @@ class Take:
 
     semaphore: str
     lend_to: str | None = None
+    polled: bool = False  # in an EventLoop, the other handlers run meanwhile
 
 
 @dataclass(frozen=True, slots=True)
@@ -257,6 +259,17 @@ class SourceStep:
 
 
 @dataclass(frozen=True, slots=True)
+class EventLoop(SourceStep):
+    """Run these programs on one thread, until all have ended.
+
+    One that comes to a polled Take, a Timer or a SleepUntil lets the others run meanwhile.
+    """
+
+    source = "pykern.kernel.event_loop"
+    handlers: "tuple[tuple[Step, ...], ...]"
+
+
+@dataclass(frozen=True, slots=True)
 class Loop:
     body: "Sequence[Step]"  # need not be a tuple: inference keeps long programs as columns
     count: int | None = None  # None: for ever
@@ -275,6 +288,8 @@ def walk(steps: Sequence[Step]) -> Iterator[Step]:
         yield step
         if isinstance(step, Loop):
             yield from walk(step.body)
+        elif isinstance(step, EventLoop):
+            yield from chain.from_iterable(map(walk, step.handlers))
 
 
 def outline(steps: Sequence[Step]) -> Iterator[Step]:
@@ -283,3 +298,5 @@ def outline(steps: Sequence[Step]) -> Iterator[Step]:
         yield step
         if isinstance(step, Loop):
             yield from outline(step.body)
+        elif isinstance(step, EventLoop):
+            yield from chain.from_iterable(map(outline, step.handlers))
