@@ -1,5 +1,7 @@
 """Semaphores, condition variables, barriers and reader-writer locks. A wait says False if it blocks."""
 
+from collections.abc import Callable
+
 from pykern.kernel.core import Kernel
 from pykern.kernel.locks.base import Lock, adjust_priority, most_urgent
 from pykern.kernel.task import Task
@@ -51,14 +53,11 @@ class PriorityDonation(Lock):
         adjust_priority(self.kernel, owner, cpu)
 
 
-class Loan(PriorityDonation):
-    lend = PriorityDonation.donate
-
-
 class Semaphore(WaitQueue):
     def __init__(self, kernel: Kernel, name: str) -> None:
         super().__init__(kernel, f"semaphore '{name}'")
         self.count = kernel.workload.semaphores.get(name, 0)
+        self.pollers: list[Callable[[int, int, int, int], None]] = []  # event loops: each takes one post
 
     def take(self, task: Task) -> bool:
         if not self.count:
@@ -69,6 +68,8 @@ class Semaphore(WaitQueue):
     def post(self, cpu: int, context: int, flags: int, late: int) -> None:
         if self.waiters:
             self.wake(1, cpu, context, flags, late)
+        elif self.pollers:
+            self.pollers.pop(0)(cpu, context, flags, late)
         else:
             self.count += 1
 

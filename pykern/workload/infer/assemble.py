@@ -2,25 +2,30 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterator
 
 import numpy as np
 
 from pykern.base.errors import PykernError
 from pykern.base.words import counted
 from pykern.trace.trace import TaskInfo, Trace
+from pykern.workload.infer.chains import Chains
 from pykern.workload.infer.changes import Changes
-from pykern.workload.infer.channels import mark_channels
+from pykern.workload.infer.children import Children
 from pykern.workload.infer.clocks import Clocks
-from pykern.workload.infer.columns import Events
+from pykern.workload.infer.columns import NONE, Events, ints, lookup, maxima
+from pykern.workload.infer.endings import Ending
 from pykern.workload.infer.hints import machine_hints
-from pykern.workload.infer.history import TaskHistory
+from pykern.workload.infer.history import History
 from pykern.workload.infer.interrupts import RecordedInterrupts
-from pykern.workload.infer.marks import Op
-from pykern.workload.infer.programs import Ending, build_program
-from pykern.workload.infer.runs import Timeline, WorkClock
-from pykern.workload.infer.timers import mark_timed_waits
-from pykern.workload.infer.waits import NONE, WaitFinder
-from pykern.workload.program import Step
+from pykern.workload.infer.links import answered, binder_links, mark_links, seen_links
+from pykern.workload.infer.programs import Programs
+from pykern.workload.infer.runs import WorkClock
+from pykern.workload.infer.servers import Servers
+from pykern.workload.infer.timeline import Timeline
+from pykern.workload.infer.timers import TimedWaits
+from pykern.workload.infer.waits import Sleeps
+from pykern.workload.program import Scheduling
 from pykern.workload.workload import TaskSpec, Workload
 
 PER_CPU_THREAD = re.compile(r"[\w-]+/(\d+)(:\d+.*)?")
@@ -35,38 +40,67 @@ def infer(trace: Trace) -> Workload:
     clocks = Clocks(events)
     interrupts = RecordedInterrupts(events, clocks.ticks)
     timeline = Timeline(events, WorkClock(events, clocks, interrupts.stolen))
-    ran = np.array([len(runs.work) > 0 for runs in timeline.runs], bool)
     remade = np.array(
         [_is_remade(it, n in interrupts.softirq_hosts) for n, it in enumerate(trace.tasks)], bool
     )
-    finder = WaitFinder(timeline, clocks, interrupts.any_handler, ran & ~remade)
-    ids = _unique_ids(trace.tasks)
-    histories = {
-        n: TaskHistory(ids[n], timeline.runs[n], finder.find(n))
-        for n in np.flatnonzero(ran & ~remade).tolist()
-    }
+    replayed = timeline.ran & ~remade
+    sleeps = Sleeps(timeline, clocks, interrupts.any_handler, replayed)
+    history = History(timeline, sleeps, _unique_ids(trace.tasks), replayed)
 
-    for history in histories.values():
-        history.rounds = mark_timed_waits(history.marks, history.waits, history.runs, clocks)
-    changes = Changes(timeline, clocks, histories)
+    changes = Changes(history, clocks)
     changes.mark_all()
-    put_back = mark_channels(histories, timeline)
-    programs = {n: build_program(history, timeline) for n, history in histories.items()}
+    children = Children(history)
+    timed = TimedWaits(history, clocks)
+    servers, put_back = _mark_links(history, timed, children)
+    unexplained = timed.mark(servers.timed_waits, servers.has_event_loop)
+    programs = Programs(history)
 
-    specs = [_spec(trace, trace.tasks[n], history, programs[n][0]) for n, history in histories.items()]
+    specs = list(_specs(history, children, programs))
     # These never start. They only tell the model what pids to give its own threads.
     specs += [
-        TaskSpec(ids[n], it.name, (), delay=None, pid=it.pid) for n, it in enumerate(trace.tasks) if remade[n]
+        TaskSpec(history.ids[n], it.name, (), delay=None, pid=it.pid)
+        for n, it in enumerate(trace.tasks)
+        if remade[n]
     ]
-    endings = Counter(ending for _, ending in programs.values())
+    put_back += sum(it.uncovered for it in history.rounds.values())
+    by_spacing = sum(it.device for it in history.rounds.values())
+    hogs = Counter(programs.endings.values())[Ending.HOGS]
+    guesses = [
+        (unexplained, "wait", "with no known cause: taken to be for a device, or a sleep"),
+        (by_spacing, "task", "woken at even intervals, with no timer in the trace: taken to be periodic"),
+        (put_back, "wait", "that a task passed over by running late: put back for the replay"),
+        (
+            servers.has_event_loop.sum(),
+            "task",
+            "waiting for any of several things: replayed as an event loop",
+        ),
+        (hogs, "task", "still in a long burst at the end: taken to want the CPU for ever"),
+        (changes.yielders, "task", "often leaving the CPU for no visible cause: taken to yield"),
+        (changes.deadline_tasks, "task", "under SCHED_DEADLINE: replayed as FIFO 99 unless --set says more"),
+    ]
+    warnings = [f"{counted(int(count), noun)} {what}" for count, noun, what in guesses if count]
+    if trace.scheduler == "bfs":
+        warnings.append("a BFS trace does not show nice, so 0 was assumed where --set gives none")
     return Workload(
         tasks=tuple(specs),
         duration=trace.duration_ns,
         interrupts=interrupts.sources(),
         hints=machine_hints(events, clocks),
         origin=trace.origin,
-        warnings=_guesses(trace, list(histories.values()), changes, put_back, endings[Ending.HOGS]),
+        warnings=tuple(warnings),
     )
+
+
+def _mark_links(history: History, timed: TimedWaits, children: Children) -> tuple[Servers, int]:
+    """Gives also the number of waits that were put back."""
+    seen = seen_links(history)
+    in_chains, put_back = Chains(history, seen).mark(answered(seen, history.timeline.tasks))
+    is_vfork = children.vforks(seen)
+    vforks = seen[is_vfork].joined(children.hidden_vforks(seen[is_vfork]))
+    servers = Servers(history, seen[~in_chains & ~is_vfork], timed, children)
+    links = servers.with_handlers(servers.links.joined(binder_links(history))).joined(vforks)
+    mark_links(history, links)
+    return servers, put_back + int(np.count_nonzero(links.wait == NONE))
 
 
 def _is_remade(task: TaskInfo, ran_device_softirqs: bool) -> bool:
@@ -85,47 +119,34 @@ def _unique_ids(tasks: list[TaskInfo]) -> list[str]:
     return list(ids)
 
 
-def _spec(trace: Trace, task: TaskInfo, history: TaskHistory, program: tuple[Step, ...]) -> TaskSpec:
-    runs, waits = history.runs, history.waits
-    cpu = int(runs.cpu[0])
-    named = PER_CPU_THREAD.fullmatch(task.name)
-    number = trace.cpu_numbers[cpu] if trace.cpu_numbers else cpu
-    bound = named and int(named[1]) == number and (runs.cpu == cpu).all()
-    if len(waits.run) and waits.run[0] < 0:
-        delay = 0 if waits.waker[0] != NONE else max(int(waits.woken[0]), 1)
-    else:
-        delay = int(runs.start[0])
-    return TaskSpec(
-        id=history.id,
-        name=task.name,
-        program=program,
-        scheduling=history.scheduling,
-        cpus=frozenset([cpu]) if bound else None,
-        delay=None if history.forked else delay,
-        pid=task.pid,
-        first_name=task.first_name,
-        first_cpu=cpu,
-        slack=waits.slack,
-        recorded_work=history.work,
-    )
-
-
-def _guesses(
-    trace: Trace, histories: list[TaskHistory], changes: Changes, put_back: int, hogs: int
-) -> tuple[str, ...]:
-    tables = [history.marks.table for history in histories]
-    unexplained = sum(int(np.count_nonzero((it["op"] == Op.SLEEP) & it["device"])) for it in tables)
-    by_spacing = sum(((it["op"] == Op.TIMER) & it["device"]).any() for it in tables)
-    uncovered = put_back + sum(history.rounds.uncovered for history in histories if history.rounds)
-    kinds = [
-        (unexplained, "wait", "with no known cause: replayed as sleeps of the recorded length"),
-        (by_spacing, "task", "woken at even intervals, with no timer in the trace: taken to be periodic"),
-        (uncovered, "wait", "that a task passed over by running late: put back for the replay"),
-        (hogs, "task", "still in a long burst at the end: taken to want the CPU for ever"),
-        (changes.yielders, "task", "often leaving the CPU for no visible cause: taken to yield"),
-        (changes.deadline_tasks, "task", "under SCHED_DEADLINE: replayed as FIFO 99 unless --set says more"),
-    ]
-    guesses = [f"{counted(count, noun)} {what}" for count, noun, what in kinds if count]
-    if trace.scheduler == "bfs":
-        guesses.append("a BFS trace does not show nice, so 0 was assumed where --set gives none")
-    return tuple(guesses)
+def _specs(history: History, children: Children, programs: Programs) -> Iterator[TaskSpec]:
+    timeline, sleeps, waits = history.timeline, history.sleeps, history.sleeps.waits
+    trace, table = timeline.events.trace, timeline.table
+    first_cpu = lookup(table.cpu, timeline.bounds[:-1], 0)
+    moves = maxima(table.task, ints(table.cpu != first_cpu[table.task]), timeline.tasks)
+    delay = lookup(table.start, timeline.bounds[:-1], 0)
+    opening = waits[waits.opening]
+    delay[opening.task] = np.where(opening.waker == NONE, np.maximum(opening.woken, 1), 0)
+    replayed = np.flatnonzero(history.replayed)
+    columns = (first_cpu, moves, delay, children.parent, sleeps.slack, timeline.work)
+    for n, cpu, moved, start, parent, slack, work in zip(
+        replayed.tolist(), *(it[replayed].tolist() for it in columns), strict=True
+    ):
+        task = trace.tasks[n]
+        named = PER_CPU_THREAD.fullmatch(task.name)
+        bound = (
+            named and not moved and int(named[1]) == (trace.cpu_numbers[cpu] if trace.cpu_numbers else cpu)
+        )
+        yield TaskSpec(
+            id=history.ids[n],
+            name=task.name,
+            program=programs.of(n),
+            scheduling=history.scheduling.get(n) or Scheduling(),
+            cpus=frozenset([cpu]) if bound else None,
+            delay=start if parent == NONE else None,
+            pid=task.pid,
+            first_name=task.first_name,
+            first_cpu=cpu,
+            slack=slack if slack > 0 else None,
+            recorded_work=work,
+        )

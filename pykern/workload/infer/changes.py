@@ -1,16 +1,18 @@
-"""What a task does besides work and wait: fork, rename itself, change priority, yield."""
+"""What a task does besides work and wait: rename itself, change priority, yield."""
+
+from functools import cache
 
 import numpy as np
 
 from pykern.base.units import US
-from pykern.trace.events import DEADLINE_PRIO, IDLE, Kind, State
+from pykern.trace.events import DEADLINE_PRIO, IDLE, Kind, State, Syscall
 from pykern.workload.infer.clocks import Clocks
-from pykern.workload.infer.columns import Ints, last_at_or_before, lookup
+from pykern.workload.infer.columns import NONE, Flags, Ints, RowsByTask, flags, ints, maxima, starts
 from pykern.workload.infer.cycles import MOST_HIDDEN, round_sizes
-from pykern.workload.infer.history import TaskHistory
+from pykern.workload.infer.history import History
 from pykern.workload.infer.marks import Op
-from pykern.workload.infer.runs import UNKNOWN, Timeline
-from pykern.workload.program import Fork, Policy, Rename, Scheduling, SetScheduling, Step, Yield
+from pykern.workload.infer.timeline import UNKNOWN
+from pykern.workload.program import Policy, Rename, Scheduling, SetScheduling, Step, Yield
 
 BFS_IDLE_PRIO = 104  # in 0.427; versions that print one less print every prio one less
 PREEMPTION_DELAY = 100 * US  # at most, from a cause to the switch
@@ -21,74 +23,83 @@ BFS_POLICIES = {101: Policy.ISO, 103: Policy.IDLE}  # by prio
 
 
 class Changes:
-    def __init__(self, timeline: Timeline, clocks: Clocks, histories: dict[int, TaskHistory]) -> None:
-        self.events = events = timeline.events
+    def __init__(self, history: History, clocks: Clocks) -> None:
+        self._history, self._timeline, self._clocks = history, history.timeline, clocks
+        self._events = events = history.timeline.events
         self.deadline_tasks = self.yielders = 0
-        self._timeline, self._clocks, self._histories = timeline, clocks, histories
         switches = events.rows(Kind.SWITCH)
         idle_prios = events.get("other_prio", switches[events.get("other", switches) == IDLE][:1])
         self._bfs_shift = int(idle_prios.size and idle_prios[0] == BFS_IDLE_PRIO - 1)
 
     def mark_all(self) -> None:
-        events = self.events
-        self._mark_forks()
-        for row in events.rows(Kind.RENAME).tolist():
-            event = events.trace.events[row]
-            if history := self._histories.get(int(event["task"])):
-                self._mark(history, row, Rename(events.trace.strings[event["value"]]))
-        boosts = events.split("task", events.rows(Kind.PI_SETPRIO))
-        for task, history in self._histories.items():
-            self._mark_priorities(history, boosts[task])
-        if self._clocks.hz:
-            self._mark_yields()
+        self._mark_renames()
+        self._mark_priorities()
+        if len(calls := self._own(self._events.rows(Kind.SYSCALL_ENTRY, arg=Syscall.YIELD))):
+            task = self._events.get("task", calls)
+            self._mark_yields(task, *self._timeline.place_of(task, calls))
+        elif self._clocks.hz:
+            self._guess_yields()
 
-    def _mark(self, history: TaskHistory, row: int, step: Step) -> None:
-        rows = np.array([row])
-        work = self._timeline.work_at(history.runs, rows)
-        history.marks.add(Op.ONCE, work, history.runs.holding(rows), history.marks.number(step))
+    def _own(self, rows: Ints) -> Ints:
+        task = self._events.get("task", rows)
+        return self._events.by("task", rows[(task != IDLE) & self._history.replayed[task]])
 
-    def _mark_forks(self) -> None:
-        events = self.events
-        for kind, roles in ((Kind.WAKEUP_NEW, ("other", "task")), (Kind.FORK, ("task", "other"))):
-            rows = events.rows(kind)
-            for row, *pair in zip(
-                rows.tolist(), *(events.get(role, rows).tolist() for role in roles), strict=True
-            ):
-                parent, child = map(self._histories.get, pair)
-                if (
-                    parent
-                    and child
-                    and not child.forked
-                    and parent.runs.first_row[0] < child.runs.first_row[0]
-                ):
-                    child.forked = True
-                    self._mark(parent, row, Fork(child.id))
+    def _mark_settings(self, task: Ints, work: Ints, run: Ints, steps: list[Step]) -> None:
+        marks, settled = self._history.marks, self._history.settled
+        marks.add(Op.SETTING, task, work, run, ints([marks.number(step) for step in steps]))
+        for one, at in zip(task.tolist(), work.tolist(), strict=True):
+            settled[one] = max(at, settled.get(one, 0))
 
-    def _mark_priorities(self, history: TaskHistory, boosts: Ints) -> None:
+    def _mark_renames(self) -> None:
+        events = self._events
+        rows = self._own(events.rows(Kind.RENAME))
+        task, names = events.get("task", rows), events.get("value", rows).tolist()
+        steps: list[Step] = [Rename(events.trace.strings[it]) for it in names]
+        self._mark_settings(task, *self._timeline.place_of(task, rows), steps)
+
+    def _mark_priorities(self) -> None:
         """A change takes effect at the end of the run before the one that first shows it."""
-        runs, events = history.runs, self.events
-        prios, rows = np.append(runs.prio, runs.last_prio[-1]), np.append(runs.first_row, runs.last_row[-1])
-        if len(boosts):  # an inherited prio is not the task's own
-            after, before = events.get("prio", boosts), events.get("other_prio", boosts)
-            inherited = lookup(after, last_at_or_before(boosts, rows), int(before[0])) < max(
-                before.max(), after.max()
-            )
-            prios = np.where(inherited & (prios < MAX_RT_PRIO), UNKNOWN, prios)
-        seen = np.flatnonzero(prios != UNKNOWN)
-        if not len(seen):
-            return
-        self.deadline_tasks += DEADLINE_PRIO in prios
-        history.scheduling = self._scheduling(int(prios[seen[0]]))
-        changed = seen[1:][np.diff(prios[seen]) != 0]
-        steps = [
-            history.marks.number(SetScheduling(self._scheduling(prio))) for prio in prios[changed].tolist()
-        ]
-        history.marks.add(Op.ONCE, runs.work_by_end[changed - 1], changed - 1, np.array(steps, np.int64))
+        table = self._timeline.table
+        run = np.flatnonzero(self._history.replayed[table.task])
+        ends = np.flatnonzero(np.roll(starts(table.task[run]), -1)) + 1
+        last = run[ends - 1]
+        task = np.insert(table.task[run], ends, table.task[last])
+        prio = np.insert(table.prio[run], ends, table.last_prio[last])
+        rows = np.insert(table.first_row[run], ends, table.last_row[last])
+        seen = (prio != UNKNOWN) & ~self._inherited(task, prio, rows)
+        task, prio, run_before = task[seen], prio[seen], np.insert(run - 1, ends, last)[seen]
+
+        scheduling, first = cache(self._scheduling), starts(task)
+        self.deadline_tasks = len(np.unique(task[prio == DEADLINE_PRIO]))
+        self._history.scheduling |= zip(
+            task[first].tolist(), map(scheduling, prio[first].tolist()), strict=True
+        )
+        changed = starts(prio) & ~first
+        run = run_before[changed]
+        steps: list[Step] = [SetScheduling(scheduling(it)) for it in prio[changed].tolist()]
+        self._mark_settings(task[changed], table.before[run] + table.work[run], run, steps)
+
+    def _inherited(self, task: Ints, prio: Ints, rows: Ints) -> Flags:
+        """Such a prio is not the task's own."""
+        events = self._events
+        boosts = RowsByTask(events, "task", self._own(events.rows(Kind.PI_SETPRIO)))
+        if not len(boosts.rows):
+            return np.zeros(len(task), bool)
+
+        def signed(column: str, rows: Ints) -> Ints:
+            prios = events.get(column, rows)
+            return np.where(prios == DEADLINE_PRIO, -1, prios)
+
+        lowest = np.maximum(signed("prio", boosts.rows), signed("other_prio", boosts.rows))
+        own = maxima(boosts.tasks, lowest, self._timeline.tasks, least=-1)
+        latest, coming = boosts.last_at_or_before(task, rows), boosts.first_after(task, rows)
+        in_force = np.where(latest != NONE, signed("prio", latest), signed("other_prio", coming))
+        return flags((in_force < own[task]) & ((prio < MAX_RT_PRIO) | (prio == DEADLINE_PRIO)))
 
     def _scheduling(self, prio: int) -> Scheduling:
         if prio == DEADLINE_PRIO:
             return Scheduling(Policy.FIFO, priority=MAX_RT_PRIO - 1)
-        if self.events.trace.scheduler == "bfs":
+        if self._events.trace.scheduler == "bfs":
             prio += self._bfs_shift
             if prio > MAX_RT_PRIO:
                 return Scheduling(BFS_POLICIES.get(prio, Policy.OTHER))
@@ -97,27 +108,31 @@ class Changes:
             return Scheduling(Policy.FIFO, priority=min(max(MAX_RT_PRIO - 1 - prio, 1), MAX_RT_PRIO - 1))
         return Scheduling(nice=min(prio - DEFAULT_PRIO, MAX_NICE))
 
-    def _mark_yields(self) -> None:
+    def _guess_yields(self) -> None:
         """Where ticks are traced, a task that often leaves the CPU runnable, for no cause, yields."""
-        events = self.events
+        events, table, tasks = self._events, self._timeline.table, self._timeline.tasks
         anywhere = events.time(events.rows(Kind.WAKEUP, Kind.WAKEUP_NEW, Kind.PI_SETPRIO))
         handlers = events.rows(Kind.HRTIMER_ENTRY, Kind.IRQ_EXIT, Kind.SOFTIRQ_EXIT, Kind.SOFTIRQ_RAISE)
         nearby = events.place(events.by("cpu", handlers))
-        switches = events.rows(Kind.SWITCH)
-        switch_times = events.time(switches)
-        for history in self._histories.values():
-            runs = history.runs
-            run = np.flatnonzero(runs.state[:-1] == State.RUNNABLE)
-            if len(run) < FEWEST_YIELDS:
-                continue
-            end = runs.end[run]
-            causes = _recent(anywhere, end) + _recent(nearby, runs.cpu[run] * events.span + end)
-            unforced = run[(causes == 0) & (_recent(switch_times, end) == 1)]
-            if len(unforced) >= max(FEWEST_YIELDS, int(len(run) * YIELD_SHARE)):
-                self.yielders += 1
-                work = runs.work_by_end[unforced]
-                history.yields_every = next(round_sizes(np.diff(work), MOST_HIDDEN), None)
-                history.marks.add(Op.STEP, work, unforced, history.marks.number(Yield()))
+        comes_back = ~np.roll(starts(table.task), -1)
+        run = np.flatnonzero(
+            (table.state == State.RUNNABLE) & comes_back & self._history.replayed[table.task]
+        )
+        end = table.end[run]
+        causes = _recent(anywhere, end) + _recent(nearby, table.cpu[run] * events.span + end)
+        unforced = run[(causes == 0) & (_recent(events.time(events.rows(Kind.SWITCH)), end) == 1)]
+        enough = np.maximum(FEWEST_YIELDS, ints(np.bincount(table.task[run], minlength=tasks) * YIELD_SHARE))
+        yielding = np.bincount(table.task[unforced], minlength=tasks) >= enough
+        self.yielders = int(yielding.sum())
+        run = unforced[yielding[table.task[unforced]]]
+        self._mark_yields(table.task[run], table.before[run] + table.work[run], run)
+
+    def _mark_yields(self, task: Ints, work: Ints, run: Ints) -> None:
+        history, firsts = self._history, np.flatnonzero(starts(task))
+        history.marks.add(Op.STEP, task, work, run, history.marks.number(Yield()))
+        for one, own in zip(task[firsts].tolist(), np.split(work, firsts)[1:], strict=True):
+            if size := next(round_sizes(np.diff(own), MOST_HIDDEN), None):
+                history.yields_every[one] = size
 
 
 def _recent(times: Ints, moments: Ints) -> Ints:

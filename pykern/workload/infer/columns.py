@@ -1,6 +1,8 @@
 """Small numpy helpers that inference shares."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 import numpy.typing as npt
@@ -11,6 +13,7 @@ from pykern.trace.trace import Trace
 Ints = npt.NDArray[np.int64]
 Flags = npt.NDArray[np.bool_]
 
+NONE = -1  # in place of a row, a task or any other index
 NEARLY_ALL = 0.9  # a rule holds if it explains this share: start-up and lost events spoil the rest
 
 
@@ -18,13 +21,47 @@ def ints(values: npt.ArrayLike) -> Ints:
     return np.asarray(values, np.int64)
 
 
+def narrow(values: Ints, kind: type) -> Ints:
+    """To save memory, for a column that is only compared, or used as an index."""
+    return values.astype(kind)
+
+
+def flags(values: npt.ArrayLike) -> Flags:
+    return np.asarray(values, bool)
+
+
 def median(values: Ints) -> int:
     """The upper one of an even count, so that it is always one of the values."""
     return int(np.partition(values, len(values) // 2)[len(values) // 2])
 
 
-def share(flags: Flags) -> float:
-    return np.count_nonzero(flags) / len(flags) if len(flags) else 0.0
+def medians(groups: Ints, values: Ints, count: int) -> Ints:
+    """The median in each of `count` groups; NONE for an empty one."""
+    sizes = np.bincount(groups, minlength=count)
+    middles = np.where(sizes > 0, np.cumsum(sizes) - sizes + sizes // 2, NONE)
+    return lookup(values[np.lexsort((values, groups))], middles, NONE)
+
+
+def maxima(groups: Ints, values: Ints, count: int, least: int = 0) -> Ints:
+    largest = np.full(count, least)
+    np.maximum.at(largest, groups, values)
+    return largest
+
+
+def starts(groups: Ints) -> Flags:
+    """Which of these sorted values are the first of their group."""
+    first = np.ones(len(groups), bool)
+    first[1:] = groups[1:] != groups[:-1]
+    return first
+
+
+def bounds_of(groups: Ints, count: int) -> Ints:
+    """Where each group begins among these sorted values, and where the last one ends."""
+    return ints(np.searchsorted(groups, np.arange(count + 1)))
+
+
+def share(which: Flags) -> float:
+    return np.count_nonzero(which) / len(which) if len(which) else 0.0
 
 
 def last_at_or_before(keys: Ints, wanted: Ints) -> Ints:
@@ -34,11 +71,33 @@ def last_at_or_before(keys: Ints, wanted: Ints) -> Ints:
 
 def lookup(values: Ints, indices: Ints, missing: int) -> Ints:
     """values[indices], with `missing` for -1 and for one past the end."""
-    return np.append(values, missing)[indices]
+    if not len(values):
+        return np.full(np.shape(indices), missing)
+    return np.where((indices >= 0) & (indices < len(values)), values.take(indices, mode="clip"), missing)
+
+
+def flagged(which: Flags, indices: Ints) -> Flags:
+    """which[indices], with False for -1."""
+    return (indices >= 0) & which.take(indices, mode="clip") if len(which) else np.zeros(len(indices), bool)
 
 
 def nearest_multiple(values: Ints, unit: int) -> Ints:
     return (values + unit // 2) // unit
+
+
+@dataclass(frozen=True)
+class Table:
+    """Its fields are columns of one length."""
+
+    def __getitem__(self, which: slice | Ints | Flags) -> Self:
+        return type(self)(*(getattr(self, it.name)[which] for it in fields(self)))
+
+    def __len__(self) -> int:
+        return len(getattr(self, fields(self)[0].name))
+
+    def joined(self, *others: Self) -> Self:
+        parts = (self, *others)
+        return type(self)(*(np.concatenate([getattr(it, f.name) for it in parts]) for f in fields(self)))
 
 
 class Events:
@@ -47,11 +106,13 @@ class Events:
     def __init__(self, trace: Trace) -> None:
         self.trace = trace
         self._kinds = np.ascontiguousarray(trace.events["kind"])
+        self._present = np.bincount(self._kinds, minlength=len(Kind)) > 0
         self.span = trace.duration_ns + 1
 
     def rows(self, *kinds: Kind, arg: int | None = None) -> Ints:
-        rows = np.flatnonzero(np.isin(self._kinds, np.array(kinds, np.uint8)))
-        return rows if arg is None else rows[self.get("arg", rows) == arg]
+        found = [self._kinds == int(kind) for kind in kinds if self._present[kind]]
+        rows = np.flatnonzero(np.logical_or.reduce(found)) if found else ints([])
+        return rows if arg is None else rows[self.get("arg", rows) == int(arg)]
 
     def get(self, column: str, rows: Ints) -> Ints:
         return self.trace.events[column][rows].astype(np.int64)
@@ -60,6 +121,14 @@ class Events:
         """From the trace's start."""
         return self.get("time", rows) - self.trace.start
 
+    def row_after(self, times: Ints) -> Ints:
+        """The first that came later than each of these times."""
+        return ints(np.searchsorted(self._times, times + self.trace.start, "right"))
+
+    @cached_property
+    def _times(self) -> Ints:
+        return np.ascontiguousarray(self.trace.events["time"])
+
     def place(self, rows: Ints) -> Ints:
         return self.get("cpu", rows) * self.span + self.time(rows)
 
@@ -67,10 +136,31 @@ class Events:
         """The rows in order of that column, and then of time."""
         return rows[np.argsort(self.trace.events[column][rows], kind="stable")]
 
-    def split(self, column: str, rows: Ints) -> list[Ints]:
-        """For each task, the rows that name it in that column."""
-        rows = self.by(column, rows)
-        return np.split(rows, np.searchsorted(self.get(column, rows), np.arange(len(self.trace.tasks))))[1:]
+    def key(self, tasks: Ints, rows: Ints) -> Ints:
+        """A line on which each task's rows follow the last one's. It holds runs as well."""
+        return ints(tasks) * (len(self._kinds) + self.trace.cpus + 2) + rows + 1
+
+
+class RowsByTask:
+    """Events, to look up by the task that one of their columns names. Each search gives rows, or NONE."""
+
+    def __init__(self, events: Events, column: str, rows: Ints) -> None:
+        self._events = events
+        self.rows = events.by(column, rows)
+        self.tasks = events.get(column, self.rows)
+        self._keys = events.key(self.tasks, self.rows)
+
+    def first_after(self, tasks: Ints, rows: Ints) -> Ints:
+        return self._near(tasks, rows, 0)
+
+    def last_at_or_before(self, tasks: Ints, rows: Ints) -> Ints:
+        return self._near(tasks, rows, -1)
+
+    def _near(self, tasks: Ints, rows: Ints, step: int) -> Ints:
+        if not len(self.rows):
+            return np.full(len(tasks), NONE)
+        index = np.searchsorted(self._keys, self._events.key(tasks, rows), "right") + step
+        return np.where(lookup(self.tasks, index, NONE) == tasks, lookup(self.rows, index, NONE), NONE)
 
 
 @dataclass(frozen=True)
@@ -97,4 +187,8 @@ class Spans:
         """How much of the line before each place lies in spans."""
         index = last_at_or_before(self.start, places)
         beyond = np.maximum(lookup(self.end, index, 0) - places, 0)
-        return ints(lookup(np.cumsum(self.end - self.start), index, 0) - beyond)
+        return ints(lookup(self._covered_by_end, index, 0) - beyond)
+
+    @cached_property
+    def _covered_by_end(self) -> Ints:
+        return np.cumsum(self.end - self.start)

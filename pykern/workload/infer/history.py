@@ -1,26 +1,26 @@
-"""All that inference has learned about one task."""
+"""What inference has learned about the tasks, which each of its steps adds to."""
 
 from dataclasses import dataclass, field
 
+from pykern.workload.infer.columns import Flags
+from pykern.workload.infer.grids import Rounds
 from pykern.workload.infer.marks import Marks
-from pykern.workload.infer.runs import Runs
-from pykern.workload.infer.timers import Rounds
-from pykern.workload.infer.waits import Waits
+from pykern.workload.infer.timeline import Timeline
+from pykern.workload.infer.waits import Sleeps
 from pykern.workload.program import Scheduling
 
 
 @dataclass(eq=False)
-class TaskHistory:
-    id: str
-    runs: Runs
-    waits: Waits
-    marks: Marks = field(default_factory=Marks)
-    rounds: Rounds | None = None
-    scheduling: Scheduling = field(default_factory=Scheduling)
-    forked: bool = False
-    yields_every: int | None = None
-    last_round_end: int | None = None  # where its marks end, if they were completed past the recording
+class History:
+    """Tasks go by their index in the trace. What only some have is in a dict."""
 
-    @property
-    def work(self) -> int:
-        return int(self.runs.work.sum())
+    timeline: Timeline
+    sleeps: Sleeps
+    ids: list[str]
+    replayed: Flags
+    marks: Marks = field(default_factory=Marks)
+    rounds: dict[int, Rounds] = field(default_factory=dict)
+    scheduling: dict[int, Scheduling] = field(default_factory=dict)  # at its start
+    settled: dict[int, int] = field(default_factory=dict)  # its work at its last change of that, or of name
+    yields_every: dict[int, int] = field(default_factory=dict)
+    last_round_end: dict[int, int] = field(default_factory=dict)  # if marks go on past the recording

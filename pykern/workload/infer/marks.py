@@ -1,134 +1,89 @@
-"""A program in the making: what a task does at which point of its work. And its final, compact form."""
+"""Programs in the making: what each task does at which point of its work."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from enum import IntEnum
-from itertools import islice
-from typing import overload
 
 import numpy as np
 
-from pykern.workload.infer.columns import Flags, Ints, Spans, ints
-from pykern.workload.program import Run, Section, Sleep, SleepJiffies, SleepUntil, Step, Timer, TimerMode
+from pykern.workload.infer.columns import NONE, Ints, Table, ints
+from pykern.workload.program import Step
+
+EARLY, LATE = -2, 2**31 - 1  # in place of a run: before, or after, all else at that point of the work
 
 
 class Op(IntEnum):
-    """In the order that they happen at one point of a run. The last five may sleep."""
+    """In the order that they happen at one point of a run. From TAKE on they may sleep."""
 
-    EDGE = -1  # no step: a stretch that cannot be preempted begins or ends
-    ONCE = 0  # steps[value], which a task that goes round again does not repeat
-    STEP = 1  # steps[value]: a post or a yield
-    TAKE = 2  # steps[value]
-    SLEEP = 3
-    JIFFIES = 4
-    UNTIL = 5
-    TIMER = 6
+    NOTHING = 0
+    LOCKED = 1  # no step: the work from here cannot be preempted
+    UNLOCKED = 2
+    STEP = 3  # steps[value], such as a post or a yield
+    ONCE = 4  # steps[value], which a task that goes round again does not repeat
+    SETTING = 5  # the same, and --set may have to override it
+    TAKE = 6  # steps[value]
+    SLEEP = 7
+    DEVICE_SLEEP = 8
+    JIFFIES = 9
+    UNTIL = 10
+    DEVICE_UNTIL = 11
+    INTERRUPT = 12  # like DEVICE_UNTIL; but a task that goes round again sleeps as long as it did
+    TIMER = 13
+    DEVICE_TIMER = 14
 
 
-MARK = np.dtype([("work", "i8"), ("value", "i8"), ("run", "i4"), ("op", "i1"), ("device", "?")])
+@dataclass(frozen=True)
+class MarkTable(Table):
+    task: Ints
+    work: Ints
+    run: Ints
+    op: Ints
+    value: Ints
+    pair: Ints  # shared by two marks that only make sense together, such as a post and its take; or NONE
+    handler: Ints  # of an event loop, which takes over here; or NONE
 
 
-@dataclass
+_TYPES = (np.int32, np.int64, np.int32, np.int8, np.int64, np.int32, np.int32)
+
+
 class Marks:
     """Kept in no order until `in_order`."""
 
-    table: np.ndarray = field(default_factory=lambda: np.zeros(0, MARK))
-    steps: list[Step] = field(default_factory=list)
-    timer_mode: TimerMode = TimerMode.RELATIVE
-    sections: Spans | None = None  # of its work, in which it cannot be preempted
-    _numbers: dict[Step, int] = field(default_factory=dict)
+    def __init__(self) -> None:
+        self.steps: list[Step] = []
+        self._numbers: dict[Step, int] = {}
+        self._parts: list[MarkTable] = []
+        self._pairs = 0
 
     def number(self, step: Step) -> int:
-        if step not in self._numbers:
-            self._numbers[step] = len(self.steps)
+        number = self._numbers.setdefault(step, len(self.steps))
+        if number == len(self.steps):
             self.steps.append(step)
-        return self._numbers[step]
+        return number
+
+    def new_pairs(self, count: int) -> Ints:
+        self._pairs += count
+        return np.arange(self._pairs - count, self._pairs)
 
     def add(
-        self, op: Op, work: Ints, run: Ints | int, value: Ints | int, device: Flags | bool = False
+        self,
+        op: Op | Ints,
+        task: Ints | int,
+        work: Ints,
+        run: Ints | int,
+        value: Ints | int = 0,
+        pair: Ints | int = NONE,
+        handler: Ints | int = NONE,
     ) -> None:
-        if len(work):
-            rows = np.zeros(len(work), MARK)
-            rows["op"], rows["work"], rows["run"], rows["value"], rows["device"] = (
-                op,
-                work,
-                run,
-                value,
-                device,
-            )
-            self.table = np.append(self.table, rows)
+        columns = (task, work, run, op, value, pair, handler)
+        filled = (np.full(len(work), ints(it), kind) for it, kind in zip(columns, _TYPES, strict=True))
+        self._parts.append(MarkTable(*filled))
 
-    def add_sections(self, work: Ints, length: Ints) -> None:
-        if len(work):
-            self.sections = Spans.union(Spans(work, work + length))
+    def add_sections(self, task: Ints, work: Ints, length: Ints) -> None:
+        """Stretches of work that could not be preempted. A task's own do not overlap."""
+        self.add(Op.LOCKED, task, work, LATE)
+        self.add(Op.UNLOCKED, task, work + length, EARLY)
 
-    def in_order(self) -> np.ndarray:
-        return self.table[np.lexsort((self.table["op"], self.table["run"], self.table["work"]))]
-
-
-def _burst(work: int) -> Run:
-    return Run(work) if work > 0 else Run(-work, Section.SPINLOCK)
-
-
-def _with_edges(rows: np.ndarray, sections: Spans, first_work: int, last_work: int) -> np.ndarray:
-    def within(points: Ints) -> Ints:
-        return points[np.searchsorted(points, first_work, "right") : np.searchsorted(points, last_work)]
-
-    work = np.sort(np.append(within(sections.start), within(sections.end)))
-    edges = np.zeros(len(work), MARK)
-    edges["op"], edges["work"] = Op.EDGE, work
-    return np.insert(rows, ints(np.searchsorted(rows["work"], work)), edges)
-
-
-class Script(Sequence[Step]):
-    """Ordered marks as steps, with the work between them. Each step is made when it is wanted."""
-
-    BATCH = 256
-
-    def __init__(self, marks: Marks, rows: np.ndarray, first_work: int, last_work: int) -> None:
-        self._steps, self._timer_mode = marks.steps, marks.timer_mode
-        if marks.sections:
-            rows = _with_edges(rows, marks.sections, first_work, last_work)
-        self._rows = rows
-        starts = np.append(first_work, rows["work"])
-        self._bursts = np.diff(starts, append=last_work)  # negative: one that cannot be preempted
-        if marks.sections:
-            self._bursts[marks.sections.covered(starts + 1) > marks.sections.covered(starts)] *= -1
-
-    def __len__(self) -> int:
-        return int(np.count_nonzero(self._rows["op"] != Op.EDGE) + np.count_nonzero(self._bursts))
-
-    def __iter__(self) -> Iterator[Step]:
-        for first in range(0, len(self._rows), self.BATCH):
-            batch = slice(first, first + self.BATCH)
-            for burst, (_, value, _, op, device) in zip(
-                self._bursts[batch].tolist(), self._rows[batch].tolist(), strict=False
-            ):
-                if burst:
-                    yield _burst(burst)
-                if op != Op.EDGE:
-                    yield self._step(op, value, device)
-        if self._bursts[-1]:
-            yield _burst(int(self._bursts[-1]))
-
-    @overload
-    def __getitem__(self, index: int) -> Step: ...
-
-    @overload
-    def __getitem__(self, index: slice) -> Sequence[Step]: ...
-
-    def __getitem__(self, index: int | slice) -> Step | Sequence[Step]:
-        return (
-            list(self)[index]
-            if isinstance(index, slice)
-            else next(islice(self, range(len(self))[index], None))
-        )
-
-    def _step(self, op: int, value: int, device: bool) -> Step:
-        if op <= Op.TAKE:
-            return self._steps[value]
-        if op == Op.TIMER:
-            return Timer(value, self._timer_mode, device=device)
-        if op == Op.SLEEP:
-            return Sleep(value, device)
-        return SleepJiffies(value) if op == Op.JIFFIES else SleepUntil(value, device)
+    def in_order(self) -> MarkTable:
+        """Gives up the marks, which may be many."""
+        table, self._parts = MarkTable.joined(*self._parts), []
+        return table[np.lexsort((table.op, table.run, table.work, table.task))]

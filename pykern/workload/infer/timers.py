@@ -1,186 +1,85 @@
-"""Waits that time ended: on a grid, or a fixed time after the task slept.
+"""Waits that no task ended: a clock did, or a device."""
 
-A periodic task that came late to its timer did not sleep, so the recording shows several rounds as
-one long burst. They are taken apart again here, since another scheduler may not make it late.
-"""
-
-from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from pykern.base.units import US
+from pykern.trace.events import Syscall
 from pykern.workload.infer.clocks import Clocks
-from pykern.workload.infer.columns import Flags, Ints, median, nearest_multiple, share
-from pykern.workload.infer.cycles import MOST_HIDDEN, SHORTEST_ROUND, round_sizes, subdivide
-from pykern.workload.infer.marks import Marks, Op
-from pykern.workload.infer.runs import Runs
-from pykern.workload.infer.waits import (
-    CLOCK_ERROR,
-    INTERRUPT_JITTER,
-    NONE,
-    RELATIVE_JITTER,
-    Waits,
-    steadiness,
-)
-from pykern.workload.program import TimerMode
-
-FEWEST_UNEXPLAINED = 6  # wake-ups, to trust their spacing alone
-SAME_SLEEP = 5 * US  # between reading the clock and leaving the CPU, a path varies by this much
-WIDEST_JITTER = 10  # a tenth of a period: with more, wake-ups at random would fit a grid
-MOSTLY_ON_GRID = 0.5  # of the gaps, where no timer vouches for the grid
-ROUND_GAPS = 4  # if one gap in four is whole microseconds, they were added up, not read from the clock
-LATE_ROUNDS_FIT = 0.7  # of the sleeps: such a period is itself estimated, so ask for more than half
-PERIOD_ERROR = 0.01  # of an estimated period
-SPARE_ROUNDS = 2  # the round that began at the last wake-up, and the one under way at the end
+from pykern.workload.infer.columns import NONE, Flags, Ints, flags, medians
+from pykern.workload.infer.grids import FEWEST_ARMED, FEWEST_UNEXPLAINED, find_grid, find_rounds
+from pykern.workload.infer.history import History
+from pykern.workload.infer.marks import Op
+from pykern.workload.infer.waits import FEWEST_STEADY, INTERRUPT_JITTER, MOSTLY_STEADY, RELATIVE_JITTER
 
 
-@dataclass(frozen=True)
-class Slots:
-    """Waits that may lie on one grid."""
+class TimedWaits:
+    """Making one finds the periodic tasks. `loose` are the timed waits that lie on no grid."""
 
-    which: Flags  # among all the task's waits
-    work: Ints
-    slept: Ints
-    due: Ints  # from the trace's start
-    gaps: Ints  # between them: exact, if the trace has the timers
-    tolerance: int
-    device: bool
+    def __init__(self, history: History, clocks: Clocks) -> None:
+        self._history = history
+        waits = history.sleeps.waits
+        self.loose = (waits.waker == NONE) & ~waits.opening
+        self._armed = armed = self.loose & (waits.expiry != NONE)
+        self._counted = self.loose & (waits.jiffies != NONE) & ~armed
+        self._unexplained = self.loose & ~armed & ~self._counted
+        self.due = waits.woken.copy()
+        if armed.any():
+            self.due[armed] += waits.expiry[armed] - clocks.monotonic(waits.woken[armed])
+        self._find_grids()
 
+    def mark(self, handled: Flags, has_event_loop: Flags) -> int:
+        """All but the waits that an event loop has `handled`. Gives the number with no known cause."""
+        history, waits = self._history, self._history.sleeps.waits
+        for task, rounds in history.rounds.items():
+            first, later = (Op.DEVICE_UNTIL, Op.DEVICE_TIMER) if rounds.device else (Op.UNTIL, Op.TIMER)
+            ops = np.append(first, np.full(len(rounds.ends) - 1, later))
+            history.marks.add(ops, task, rounds.ends, rounds.runs, rounds.steps)
 
-@dataclass(frozen=True)
-class Grid:
-    slots: Slots
-    period: int
-    round_work: int
+        # A wait for a fixed instant would restart a grid, and stand still in an event loop.
+        may_be_fixed = ~has_event_loop
+        may_be_fixed[list(history.rounds)] = False
+        may_be_fixed = may_be_fixed[waits.task]
+        # The clock reads odd nanoseconds, so an expiry on a whole microsecond was not counted from now.
+        absolute = self._armed & (waits.expiry % US == 0) & may_be_fixed
+        interrupted = self._unexplained & may_be_fixed & ~self._counts_from_its_start()
+        op = np.select(
+            [absolute, self._armed, self._counted, interrupted],
+            [Op.UNTIL, Op.SLEEP, Op.JIFFIES, Op.INTERRUPT],
+            Op.DEVICE_SLEEP,
+        )
+        value = np.select(
+            [absolute | interrupted, self._counted],
+            [np.maximum(self.due, 0), waits.jiffies],
+            np.maximum(self.due - waits.slept, 1),
+        )
+        which = self.loose & ~handled
+        history.marks.add(op[which], waits.task[which], waits.work[which], waits.run[which], value[which])
+        return int(np.count_nonzero(self.loose & self._unexplained))
 
+    def _find_grids(self) -> None:
+        history, waits = self._history, self._history.sleeps.waits
+        candidates = (self._by_task(self._armed) >= FEWEST_ARMED) | (
+            self._by_task(self._unexplained) >= FEWEST_UNEXPLAINED
+        )
+        for task in np.flatnonzero(candidates).tolist():
+            own, time_of = history.sleeps.of(task), partial(history.timeline.time_of, task)
+            if grid := find_grid(
+                waits[own], self._armed[own], self._unexplained[own], self.due[own], time_of
+            ):
+                history.rounds[task] = find_rounds(grid, waits[own], task, history.timeline)
+                self.loose[own] &= ~grid.slots.which
 
-@dataclass(frozen=True)
-class Rounds:
-    """Where each round of a periodic task ends, and whether the task goes on in that way."""
+    def _counts_from_its_start(self) -> Flags:
+        """I/O does, since the task asked for it; and so do sleeps, which show by their equal lengths."""
+        waits, which = self._history.sleeps.waits, self._unexplained
+        length = waits.woken - waits.slept
+        typical = medians(waits.task[which], length[which], self._history.timeline.tasks)[waits.task]
+        alike = which & (abs(length - typical) <= np.maximum(INTERRUPT_JITTER, typical // RELATIVE_JITTER))
+        count = self._by_task(alike)
+        steady = (count >= FEWEST_STEADY) & (count > MOSTLY_STEADY * self._by_task(which))
+        return flags(waits.blocked | (waits.syscall == Syscall.SLEEP) | (alike & steady[waits.task]))
 
-    ends: Ints
-    size: int
-    to_the_end: bool
-    uncovered: int  # rounds that the recording ran together
-
-
-def mark_timed_waits(marks: Marks, waits: Waits, runs: Runs, clocks: Clocks) -> Rounds | None:
-    timed = (waits.waker == NONE) & (waits.run >= 0)
-    armed, counted = timed & (waits.expiry != NONE), timed & (waits.jiffies != NONE) & (waits.expiry == NONE)
-    due = waits.woken.copy()
-    if armed.any():
-        due[armed] += waits.expiry[armed] - clocks.monotonic(waits.woken[armed])
-    grid = _grid_of_timers(waits, armed, due, runs) or _grid_of_wakeups(
-        waits, timed & ~armed & ~counted, runs
-    )
-    if grid:
-        timed &= ~grid.slots.which
-    # The clock reads odd nanoseconds, so an expiry on a whole microsecond was not counted from now.
-    absolute = timed & armed & (waits.expiry % US == 0) & (grid is None)
-    relative, counted = timed & ~absolute & ~counted, timed & counted
-    marks.add(Op.UNTIL, waits.work[absolute], waits.run[absolute], np.maximum(due[absolute], 0))
-    marks.add(Op.JIFFIES, waits.work[counted], waits.run[counted], waits.jiffies[counted])
-    lengths = np.maximum(due - waits.slept, 1)
-    marks.add(Op.SLEEP, waits.work[relative], waits.run[relative], lengths[relative], ~armed[relative])
-    return _mark_grid(marks, grid, waits, runs) if grid else None
-
-
-def _grid_of_timers(waits: Waits, armed: Flags, due: Ints, runs: Runs) -> Grid | None:
-    if armed.sum() < 2:
-        return None
-    expiry = waits.expiry[armed]
-    slots = Slots(armed, waits.work[armed], waits.slept[armed], due[armed], np.diff(expiry), 0, device=False)
-    gaps, counts = np.unique(slots.gaps, return_counts=True)
-    period, repeats = int(gaps[counts.argmax()]), counts.max()
-    lengths = (slots.due - slots.slept)[1:]
-    same_length = int(np.count_nonzero(abs(lengths - median(lengths)) <= SAME_SLEEP))
-    if period > 0 and repeats >= max(same_length, 2):
-        return _grid(slots, period)
-    if grid := _grid_of_late_rounds(slots, runs, to_beat=same_length / len(lengths)):
-        return grid
-    whole = slots.gaps[(slots.gaps % US == 0) & (slots.gaps > 0)]
-    return (
-        _grid(slots, int(whole.min()))
-        if len(whole) > max(same_length - 1, len(lengths) // ROUND_GAPS)
-        else None
-    )
-
-
-def _grid_of_wakeups(waits: Waits, unexplained: Flags, runs: Runs) -> Grid | None:
-    if unexplained.sum() < FEWEST_UNEXPLAINED:
-        return None
-    slept, due = waits.slept[unexplained], waits.woken[unexplained]
-    period = max(median(np.diff(due)), 1)
-    tolerance = min(max(INTERRUPT_JITTER, period // RELATIVE_JITTER), period // WIDEST_JITTER)
-    slots = Slots(unexplained, waits.work[unexplained], slept, due, np.diff(due), tolerance, device=True)
-    on_grid, same_length = share(_whole_periods(slots, period) > 0), steadiness((due - slept)[1:])
-    if on_grid >= max(same_length, MOSTLY_ON_GRID):
-        return _grid(slots, period)
-    return _grid_of_late_rounds(slots, runs, to_beat=same_length)
-
-
-def _grid(slots: Slots, period: int) -> Grid:
-    on_time = abs(slots.gaps - period) <= slots.tolerance
-    return Grid(slots, period, max(median(np.diff(slots.work)[on_time]), 1) if on_time.any() else 1)
-
-
-def _grid_of_late_rounds(slots: Slots, runs: Runs, to_beat: float) -> Grid | None:
-    """A task that is hardly ever on time still sleeps until one period after its last round but one.
-
-    That must explain a larger share of its sleeps than `to_beat`, which a fixed length explains.
-    """
-    stretches = np.diff(slots.work)
-    for size in round_sizes(stretches, MOST_HIDDEN) if len(stretches) > 1 else ():
-        several = nearest_multiple(stretches, size) > 1
-        periods = np.where(several, slots.due[1:] - runs.time_of(slots.work[1:] - size), slots.gaps)
-        period = median(periods)
-        fits = abs(periods - period) <= 2 * CLOCK_ERROR + slots.tolerance
-        their_periods = nearest_multiple(stretches, size) * period
-        too_late_to_sleep = ~several | (slots.gaps >= their_periods * (1 - PERIOD_ERROR))
-        if period > size and share(fits & too_late_to_sleep) > max(to_beat, LATE_ROUNDS_FIT):
-            return Grid(slots, period, size)
-    return None
-
-
-def _whole_periods(slots: Slots, period: int) -> Ints:
-    """How many periods each gap is; 0 where the grid has shifted."""
-    periods = nearest_multiple(slots.gaps, period)
-    return np.where(abs(slots.gaps - periods * period) <= slots.tolerance, periods, 0)
-
-
-def _mark_grid(marks: Marks, grid: Grid, waits: Waits, runs: Runs) -> Rounds:
-    slots, period, size = grid.slots, grid.period, grid.round_work
-    periods, stretches = _whole_periods(slots, period), np.diff(slots.work)
-    # A round in which it also waited for something else may have been long through no fault of a scheduler.
-    undisturbed = np.diff(np.flatnonzero(slots.which)) == 1
-    slots_missed = np.maximum(slots.slept[1:] - slots.due[:-1], 0) // period * undisturbed
-    was_late = (slots_missed > 0) & (size >= SHORTEST_ROUND)
-    rounds = np.where(was_late, np.clip(nearest_multiple(stretches, size), 1, slots.gaps // size + 1), 1)
-    rounds = np.where(periods > 0, np.clip(rounds, 1, np.maximum(periods, 1)), np.maximum(rounds, 1))
-    evidence = {
-        TimerMode.RELATIVE: np.count_nonzero((periods == 0) & (rounds > 1)),
-        TimerMode.ABSOLUTE: np.count_nonzero((periods > 1) & (rounds == periods)),
-        TimerMode.SKIP: np.count_nonzero((periods > 1) & (rounds < periods) & (slots_missed > 0)),
-    }
-    # Never seen late: a task that sets its own timer can tell and go on, but an interrupt does not wait.
-    presumed = TimerMode.SKIP if slots.device else TimerMode.RELATIVE
-    if slots.device and not undisturbed.all():
-        presumed = TimerMode.ABSOLUTE  # a slot missed here would hold back all who wait for this task
-    marks.timer_mode = max(evidence, key=lambda mode: (evidence[mode], mode is presumed))
-    if marks.timer_mode is TimerMode.SKIP:
-        rounds[:] = 1
-    own_gaps = slots.gaps - slots_missed * period * ((periods > 1) & (marks.timer_mode is TimerMode.SKIP))
-    ends, stretch = subdivide(slots.work, rounds)
-    steps = np.where(rounds > 1, period, np.maximum(own_gaps, 1))[stretch]
-    run = waits.run[slots.which]
-    marks.add(Op.UNTIL, slots.work[:1], run[:1], np.maximum(slots.due[:1], 0), slots.device)
-    marks.add(Op.TIMER, ends, run[1:][stretch], steps, slots.device)
-    return Rounds(
-        np.append(slots.work[0], ends), size, _keeps_falling_behind(grid, runs), len(ends) - len(rounds)
-    )
-
-
-def _keeps_falling_behind(grid: Grid, runs: Runs) -> bool:
-    """Could all that follows its last sleep be more rounds, each too late to sleep?"""
-    work, time = runs.work_by_end[-1] - grid.slots.work[-1], runs.end[-1] - grid.slots.due[-1]
-    return bool(work <= (time // grid.period + SPARE_ROUNDS) * grid.round_work)
+    def _by_task(self, which: Flags) -> Ints:
+        return np.bincount(self._history.sleeps.waits.task[which], minlength=self._history.timeline.tasks)

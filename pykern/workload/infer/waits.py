@@ -9,31 +9,37 @@ from pykern.trace.events import IDLE, Context, Kind, State, TimerUse
 from pykern.workload.infer.clocks import Clocks
 from pykern.workload.infer.columns import (
     NEARLY_ALL,
+    NONE,
     Flags,
     Ints,
+    RowsByTask,
     Spans,
-    last_at_or_before,
-    lookup,
+    Table,
+    bounds_of,
     median,
+    medians,
     share,
+    starts,
 )
-from pykern.workload.infer.runs import UNKNOWN, Runs, Timeline
+from pykern.workload.infer.timeline import UNKNOWN, Timeline
 
-NONE = -1
 CLOCK_ERROR = 30 * US  # between a timer's expiry, brought over to the trace clock, and the stamps
 INTERRUPT_JITTER = 60 * US  # a little over the default timer slack
 RELATIVE_JITTER = 100  # a hundredth of a long interval: slack grows with the timeout
 JIFFY_ERROR = 2  # a timeout starts within one jiffy, and ends on the tick after its last
-JIFFY_SLACK = 128  # the timer wheel may round a timeout up by this part of it
+JIFFY_SLACK = 8  # since 4.8 the timer wheel may round a timeout up by this part of it
 FEWEST_STEADY = 4  # wake-ups, to call them steady
 MOSTLY_STEADY = 0.6  # of them: a loaded machine makes the others late
 
 
 @dataclass(frozen=True)
-class Waits:
-    """One task's finished waits. One before its first run has `run` -1."""
+class Waits(Table):
+    """Finished waits, in order of task and then of time."""
 
-    run: Ints  # the run that it ended
+    task: Ints
+    run: Ints  # the run that it ended: one less than the task's first, if it is `opening`
+    opening: Flags  # it came before the task's first run
+    blocked: Flags  # in state D: inside the kernel, for one thing only
     work: Ints
     slept: Ints
     woken: Ints
@@ -42,85 +48,115 @@ class Waits:
     lends: Flags  # the waker inherited its priority meanwhile
     expiry: Ints  # of the hrtimer that woke it, on the monotonic clock; else NONE
     jiffies: Ints  # of the timeout that woke it; else NONE
-    slack: int | None
-    asleep_at_end: bool
+    syscall: Ints  # that it slept in; NONE if none, or if the trace has none
 
 
-class WaitFinder:
+class Sleeps:
+    """The waits of the tasks that are `replayed`, and what they show of each task."""
+
     def __init__(self, timeline: Timeline, clocks: Clocks, handlers: Spans, replayed: Flags) -> None:
-        self.events = events = timeline.events
-        self._timeline = timeline
-        self._clocks = clocks
-        self._handlers = handlers
-        self._can_wake = np.append(replayed, False)  # the last entry is IDLE's
-        self._wakeups = events.split("task", events.rows(Kind.WAKEUP))
-        self._hrtimers = events.split("task", events.rows(Kind.HRTIMER_START, arg=TimerUse.SLEEP))
-        self._timeouts = events.split("task", events.rows(Kind.TIMER_START, arg=TimerUse.SLEEP))
-        self._boosts = events.split("other", events.rows(Kind.PI_SETPRIO))
+        self._events = timeline.events
+        self._timeline, self._clocks, self._handlers, self._replayed = timeline, clocks, handlers, replayed
+        self.asleep_at_end = np.zeros(timeline.tasks, bool)
+        self.waits, self.slack = self._find()  # the slack of each task's timers, or NONE
+        self.bounds = bounds_of(self.waits.task, timeline.tasks)
 
-    def find(self, task: int) -> Waits:
-        events, runs = self.events, self._timeline.runs[task]
-        left_row = np.append(-1, runs.last_row)  # the stretches off the CPU: before, between and after
-        back_row = np.append(runs.first_row, len(events.trace.events))
-        state = np.append(State.RUNNABLE, runs.state)
-        wake_row = lookup(self._wakeups[task], np.searchsorted(self._wakeups[task], left_row, "right"), NONE)
-        wake_row[wake_row > back_row] = NONE
+    def of(self, task: int) -> slice:
+        return slice(self.bounds[task], self.bounds[task + 1])
 
-        # One that left runnable and is then woken was about to sleep, or slept out of the trace's sight.
-        asleep = (state != State.RUNNABLE) | (wake_row != NONE)
-        asleep[0] &= runs.first_row[0] != -1
-        asleep_at_end = bool(asleep[-1] and (wake_row[-1] == NONE or state[-1] in (State.DEAD, UNKNOWN)))
-        asleep[-1] &= not asleep_at_end
+    def _find(self) -> tuple[Waits, Ints]:
+        events, table = self._events, self._timeline.table
+        task, run, opening, wake_row = self._stretches_asleep()
+        slept = np.where(opening, 0, table.end[run])
+        woken = np.where(wake_row == NONE, table.start.take(run + 1, mode="clip"), events.time(wake_row))
 
-        run, wake_row = np.flatnonzero(asleep) - 1, wake_row[asleep]
-        slept = np.append(0, runs.end)[asleep]
-        woken = np.where(wake_row == NONE, np.append(runs.start, 0)[asleep], events.time(wake_row))
-        timer_row = self._last_in_run(self._hrtimers[task], runs, run)
+        def last_in_run(column: str, rows: Ints) -> Ints:
+            last = RowsByTask(events, column, rows).last_at_or_before(task, table.last_row[run])
+            return np.where((last > table.first_row[run]) & ~opening, last, NONE)
+
+        timer_row = last_in_run("task", events.rows(Kind.HRTIMER_START, arg=TimerUse.SLEEP))
         expiry = self._fired_expiry(timer_row, woken)
         waker = self._wakers(task, wake_row, slept, woken, expiry != NONE)
-        timeout_row = self._last_in_run(self._timeouts[task], runs, run)
-        jiffies = np.where(timeout_row == NONE, NONE, events.get("value", timeout_row))
-        if self._clocks.hz:
-            error = abs((woken - slept) * self._clocks.hz / SECOND - jiffies)
-            jiffies[error > JIFFY_ERROR + jiffies / JIFFY_SLACK] = NONE
-        boost_row = self._last_in_run(self._boosts[task], runs, run)
-        slacks = events.get("other", timer_row[expiry != NONE])
-        return Waits(
+        timeout_row = last_in_run("task", events.rows(Kind.TIMER_START, arg=TimerUse.SLEEP))
+        boost_row = last_in_run("other", events.rows(Kind.PI_SETPRIO))
+        waits = Waits(
+            task=task,
             run=run,
-            work=np.append(0, runs.work_by_end)[asleep],
+            opening=opening,
+            blocked=(table.state[run] == State.BLOCKED) & ~opening,
+            work=np.where(opening, 0, table.before[run] + table.work[run]),
             slept=slept,
             woken=np.maximum(woken, slept),
             wake_row=wake_row,
             waker=waker,
             lends=(boost_row != NONE) & (events.get("task", boost_row) == waker),
             expiry=np.where(waker == NONE, expiry, NONE),
-            jiffies=np.where((waker == NONE) & (jiffies > 0) & bool(self._clocks.hz), jiffies, NONE),
-            slack=median(slacks) if len(slacks) and median(slacks) else None,
-            asleep_at_end=asleep_at_end,
+            jiffies=np.where(waker == NONE, self._fired_timeout(timeout_row, woken - slept), NONE),
+            syscall=self._syscalls(task, np.where(opening, NONE, table.last_row[run])),
         )
+        fired = expiry != NONE
+        return waits, medians(task[fired], events.get("other", timer_row[fired]), self._timeline.tasks)
 
-    def _last_in_run(self, rows: Ints, runs: Runs, run: Ints) -> Ints:
-        last = lookup(rows, last_at_or_before(rows, runs.last_row[run]), NONE)
-        return np.where((last > runs.first_row[run]) & (run >= 0), last, NONE)
+    def _stretches_asleep(self) -> tuple[Ints, Ints, Flags, Ints]:
+        """Of the stretches before, between and after each task's runs, those that it slept in."""
+        events, table = self._events, self._timeline.table
+        run = np.flatnonzero(self._replayed[table.task])
+        firsts = np.flatnonzero(starts(table.task[run]))
+        task = np.insert(table.task[run], firsts, table.task[run[firsts]])
+        run, opening = np.insert(run, firsts, run[firsts] - 1), starts(task)
+        closing = np.roll(opening, -1)
+        back_row = np.where(closing, len(events.trace.events), table.first_row.take(run + 1, mode="clip"))
+        wakeups = RowsByTask(events, "task", events.rows(Kind.WAKEUP))
+        wake_row = wakeups.first_after(task, np.where(opening, -1, table.last_row[run]))
+        wake_row[wake_row > back_row] = NONE
+
+        # One that left runnable and is then woken was about to sleep, or slept out of the trace's sight.
+        state = np.where(opening, State.RUNNABLE, table.state[run])
+        asleep = (state != State.RUNNABLE) | (wake_row != NONE)
+        for_good = closing & asleep & ((wake_row == NONE) | (state == State.DEAD) | (state == UNKNOWN))
+        self.asleep_at_end[task[for_good]] = True
+        asleep &= ~for_good
+        return task[asleep], run[asleep], opening[asleep], wake_row[asleep]
 
     def _fired_expiry(self, timer_row: Ints, woken: Ints) -> Ints:
         """A timer that was not yet due was only a timeout on another wait."""
         if not self._clocks.knows_monotonic:
             return np.full(len(woken), NONE)
-        expiry = self.events.get("value", timer_row)
+        expiry = self._events.get("value", timer_row)
         lateness = self._clocks.monotonic(woken) - expiry
         return np.where((timer_row != NONE) & (lateness > -CLOCK_ERROR) & (lateness < SECOND), expiry, NONE)
 
-    def _wakers(self, task: int, wake_row: Ints, slept: Ints, woken: Ints, timer_due: Flags) -> Ints:
-        events = self.events
+    def _fired_timeout(self, timeout_row: Ints, length: Ints) -> Ints:
+        if not self._clocks.hz:
+            return np.full(len(length), NONE)
+        jiffies = np.where(timeout_row == NONE, NONE, self._events.get("value", timeout_row))
+        excess = length * self._clocks.hz / SECOND - jiffies
+        fits = (excess >= -JIFFY_ERROR) & (excess <= JIFFY_ERROR + jiffies / JIFFY_SLACK)
+        return np.where(fits & (jiffies > 0), jiffies, NONE)
+
+    def _syscalls(self, task: Ints, rows: Ints) -> Ints:
+        events = self._events
+        calls = RowsByTask(events, "task", events.rows(Kind.SYSCALL_ENTRY, Kind.SYSCALL_EXIT))
+        last = calls.last_at_or_before(task, rows)
+        inside = (last != NONE) & (events.get("kind", last) == Kind.SYSCALL_ENTRY)
+        return np.where(inside, events.get("arg", last), NONE).astype(np.int8)
+
+    def _wakers(self, task: Ints, wake_row: Ints, slept: Ints, woken: Ints, timer_due: Flags) -> Ints:
+        events = self._events
         waker = np.where(wake_row == NONE, IDLE, events.get("other", wake_row))
         context = events.get("context", wake_row)
         unmarked = context == Context.UNKNOWN
-        in_handler = self._handlers.holding(events.place(wake_row)) >= 0
-        by_task = (context == Context.TASK) | (unmarked & ~in_handler & ~timer_due)
-        by_task &= self._can_wake[waker] & (waker != task)
-        if (by_task & unmarked).any() and _clockwork(waker, slept, woken):
-            by_task &= ~unmarked
+        by_task = context == Context.TASK
+        by_task[unmarked] = ~timer_due[unmarked] & (
+            self._handlers.holding(events.place(wake_row[unmarked])) < 0
+        )
+        by_task &= (waker != IDLE) & self._replayed[waker] & (waker != task)
+        bounds = bounds_of(task, self._timeline.tasks)
+        doubtful = np.unique(task[by_task & unmarked])
+        for one in doubtful[np.diff(bounds)[doubtful] >= FEWEST_STEADY].tolist():
+            own = slice(bounds[one], bounds[one + 1])
+            if _clockwork(waker[own], slept[own], woken[own]):
+                by_task[own] &= ~unmarked[own]
         return np.where(by_task, waker, NONE)
 
 
@@ -135,7 +171,6 @@ def steadiness(times: Ints) -> float:
 def _clockwork(bystanders: Ints, slept: Ints, woken: Ints) -> bool:
     """With no flags in the trace, a timer shows as steady wake-ups from whoever happened to be running."""
     _, counts = np.unique(bystanders[bystanders != IDLE], return_counts=True)
-    one_waker = counts.max() > NEARLY_ALL * len(bystanders)
-    if len(woken) < FEWEST_STEADY or one_waker:
+    if counts.max() > NEARLY_ALL * len(bystanders):
         return False
     return max(steadiness(np.diff(woken)), steadiness(woken - slept)) > MOSTLY_STEADY

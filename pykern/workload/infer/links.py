@@ -1,0 +1,98 @@
+"""Waits that another task ended: each is a link from a post to a take, through a semaphore."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pykern.trace.events import IDLE, Kind
+from pykern.workload.infer.columns import NONE, Flags, Ints, RowsByTask, Table, flagged
+from pykern.workload.infer.history import History
+from pykern.workload.infer.marks import EARLY, LATE, Op
+from pykern.workload.program import Post, Take
+
+
+@dataclass(frozen=True)
+class Links(Table):
+    """A trace shows only the posts that found the consumer asleep. The others are "hidden"."""
+
+    producer: Ints
+    post_work: Ints
+    post_run: Ints
+    time: Ints  # of the post
+    consumer: Ints
+    take_work: Ints
+    take_run: Ints
+    wait: Ints  # that it ended; NONE if it is hidden
+    handler: Ints  # in the consumer's event loop; NONE if it waits for this alone
+
+    def channel(self, tasks: int, reverse: bool = False) -> Ints:
+        """A number for each producer and consumer."""
+        return self.consumer * tasks + self.producer if reverse else self.producer * tasks + self.consumer
+
+
+def hidden_links(producer: Ints, post_work: Ints, time: Ints, consumer: Ints, take_work: Ints) -> Links:
+    """An earlier post or a later take can only loosen the order, so that is how ties go."""
+    early, late, no_wait, no_handler = (np.full(len(time), it) for it in (EARLY, LATE, NONE, NONE))
+    return Links(producer, post_work, early, time, consumer, take_work, late, no_wait, no_handler)
+
+
+def seen_links(history: History) -> Links:
+    timeline, waits = history.timeline, history.sleeps.waits
+    wait = np.flatnonzero(waits.waker != NONE)
+    producer, rows = waits.waker[wait], waits.wake_row[wait]
+    # Another CPU may finish the wake-up, when the waker has long gone on. Its sched_waking tells the run.
+    time, since_waking = timeline.events.time(rows), timeline.events.get("value", rows)
+    if since_waking.any() and not timeline.events.trace.emulated:
+        rows = np.minimum(rows, timeline.events.row_after(time - since_waking))
+    run = timeline.run_at(producer, rows)
+    takes = waits.task[wait], waits.work[wait], waits.run[wait]
+    return Links(producer, timeline.work_at(run, time), run, time, *takes, wait, np.full(len(wait), NONE))
+
+
+def binder_links(history: History) -> Links:
+    """The transactions that found their receiver awake. One that woke it is a seen link already."""
+    timeline, events = history.timeline, history.timeline.events
+    sent, received = events.rows(Kind.BINDER_SEND), events.rows(Kind.BINDER_RECEIVE)
+    _, sends, receipts = np.intersect1d(
+        events.get("value", sent), events.get("value", received), return_indices=True
+    )
+    sent, received = sent[sends], received[receipts]
+    sender, receiver = events.get("task", sent), events.get("task", received)
+    which = (sent < received) & (sender != receiver) & (sender != IDLE) & (receiver != IDLE)
+    which &= history.replayed[sender] & history.replayed[receiver]
+    if which.any():
+        woken = RowsByTask(events, "task", events.rows(Kind.WAKEUP)).last_at_or_before(receiver, received)
+        which &= (woken < sent) | (events.get("other", woken) != sender)
+    sent, received, sender, receiver = (it[which] for it in (sent, received, sender, receiver))
+    post_work, take_work = timeline.place_of(sender, sent)[0], timeline.place_of(receiver, received)[0]
+    return hidden_links(sender, post_work, events.time(sent), receiver, take_work)
+
+
+def answered(links: Links, tasks: int) -> Flags:
+    """Request and reply, as over pipes, sockets and binder, whose wake-ups are "sync"."""
+    return np.isin(links.channel(tasks), links.channel(tasks, reverse=True))
+
+
+def semaphore_name(history: History, producer: int, consumer: int, handler: int = NONE) -> str:
+    """Each handler has its own, so that it cannot take what another waits for."""
+    name = f"{history.ids[producer]} to {history.ids[consumer]}"
+    return name if handler == NONE else f"{name} #{handler}"
+
+
+def mark_links(history: History, links: Links) -> None:
+    marks, tasks = history.marks, history.timeline.tasks
+    sync = answered(links, tasks)
+    lends = flagged(history.sleeps.waits.lends, links.wait)
+    kind = (links.channel(tasks) * (links.handler.max(initial=0) + 2) + links.handler + 1) * 2 + lends
+    _, first, kind = np.unique(kind, return_index=True, return_inverse=True)
+    numbers = np.zeros((len(first), 2), np.int64)
+    columns = (links.producer, links.consumer, links.handler, sync, lends)
+    for n, (producer, consumer, handler, is_sync, lent) in enumerate(
+        zip(*(it[first].tolist() for it in columns), strict=True)
+    ):
+        name = semaphore_name(history, producer, consumer, handler)
+        take = Take(name, history.ids[producer] if lent else None, polled=handler != NONE)
+        numbers[n] = marks.number(Post(name, is_sync)), marks.number(take)
+    pair = marks.new_pairs(len(links))
+    marks.add(Op.STEP, links.producer, links.post_work, links.post_run, numbers[kind, 0], pair)
+    marks.add(Op.TAKE, links.consumer, links.take_work, links.take_run, numbers[kind, 1], pair, links.handler)
