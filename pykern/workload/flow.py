@@ -10,6 +10,7 @@ from pykern.workload import limits
 from pykern.workload.program import (
     Barrier,
     BusyWait,
+    EventLoop,
     Fork,
     Lock,
     Loop,
@@ -128,7 +129,10 @@ def _unpaced(suspects: list[_Suspect], barrier_users: Mapping[_Channel, int]) ->
 
 def _timeless_loops(steps: Sequence[Step], outer_rounds: int = 1) -> Iterator[Loop]:
     for loop in steps:
-        if isinstance(loop, Loop):
+        if isinstance(loop, EventLoop):
+            for handler in loop.handlers:
+                yield from _timeless_loops(handler, outer_rounds)
+        elif isinstance(loop, Loop):
             if _own_time(loop.body) >= limits.SHORTEST_ROUND:
                 yield from _timeless_loops(loop.body)
             elif loop.count is None or outer_rounds * loop.count > limits.REPEATS:
@@ -149,6 +153,8 @@ def _own_time(steps: Iterable[Step]) -> int:
                 total += jiffies * _SHORTEST_JIFFY
             case Loop(body, count):
                 total += _own_time(body) * (count or limits.COUNT)
+            case EventLoop(handlers):
+                total += sum(map(_own_time, handlers))
     return total
 
 

@@ -13,6 +13,7 @@ from pykern.base.units import US, format_time, parse_cpus, parse_time
 from pykern.workload import limits
 from pykern.workload.names import some_of
 from pykern.workload.program import (
+    EventLoop,
     Loop,
     Policy,
     Reservation,
@@ -172,6 +173,8 @@ def _program(task: TaskSpec, changes: Changes) -> Sequence[Step]:
             return SetAffinity(changes["cpus"])
         if isinstance(step, Loop):
             return Loop(rewrite(step.body), step.count)
+        if isinstance(step, EventLoop):
+            return EventLoop(tuple(tuple(map(change, it)) for it in step.handlers))
         return step
 
     def rewrite(steps: Sequence[Step]) -> Sequence[Step]:

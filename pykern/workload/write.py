@@ -10,7 +10,7 @@ from pykern.base.units import SECOND, US
 from pykern.trace.limits import WORKLOAD_BYTES
 from pykern.workload import limits
 from pykern.workload.names import unique_ids
-from pykern.workload.program import Loop, Rename, Scheduling, Step, outline
+from pykern.workload.program import EventLoop, Loop, Rename, Scheduling, Step, outline
 from pykern.workload.rtapp import spelling
 from pykern.workload.rtapp.additions import SECTIONS, TASK_KEYS
 from pykern.workload.rtapp.literals import Pair, cpus, duration, inline, literal, time
@@ -19,7 +19,7 @@ from pykern.workload.rtapp.versions import format_needed
 from pykern.workload.workload import Arrival, Interrupt, LockProtocol, TaskSpec, Workload
 
 _INDENT = "  "
-_WAITS = ("sleep", "device_sleep", "timer", "sem_wait", "suspend", "wait", "sync", "barrier")
+_WAITS = ("sleep", "device_sleep", "timer", "sem_wait", "sem_poll", "suspend", "wait", "sync", "barrier")
 _EVENTS_ON_A_LINE = 4
 _PLAIN_WORKLOAD = Workload(())
 _PLAIN_TASK = TaskSpec("", "", ())
@@ -130,18 +130,23 @@ def _task(task: TaskSpec) -> Iterator[str | _Block]:
 
 def _loop(loop: Loop) -> Iterator[str | _Block]:
     yield _line(("loop", str(-1 if loop.count is None else loop.count)))
-    if any(isinstance(step, Loop) for step in outline(loop.body)):
+    if any(isinstance(step, Loop | EventLoop) for step in outline(loop.body)):
         yield _Block("phases", (_Block(f"phase{n}", lines) for n, lines in enumerate(_phases(loop.body))))
     else:
         yield from _bursts(loop.body)
 
 
 def _phases(program: Sequence[Step]) -> Iterator[Iterator[str | _Block]]:
-    for are_loops, group in groupby(program, lambda step: isinstance(step, Loop)):
-        if are_loops:
-            yield from (_loop(step) for step in group if isinstance(step, Loop))
-        else:
-            yield _bursts(tuple(group))
+    for are_loops, group in groupby(program, lambda step: isinstance(step, Loop | EventLoop)):
+        steps = tuple(group)
+        if not are_loops:
+            yield _bursts(steps)
+        for step in steps:
+            if isinstance(step, Loop):
+                yield _loop(step)
+            elif isinstance(step, EventLoop):
+                handlers = (_Block(f"handler{n}", _loop(Loop(it, 1))) for n, it in enumerate(step.handlers))
+                yield iter([_Block("handlers", handlers)])
 
 
 def _bursts(program: Sequence[Step]) -> Iterator[str]:

@@ -16,7 +16,7 @@ from pykern.workload.scheduling import RESERVATION_KEYS, SLICED
 HARDWARE_KEYS = ("util_min", "util_max", "nodes_membind", "membind_nodes")
 HARDWARE_EVENTS = ("mem", "memrun", "iorun")
 WAKING_EVENTS = ("sem_post", "pipe_write", "signal", "broad", "resume")
-PHASE_KEYS = ("loop", "phases", "cpus", "taskgroup", *SCHEDULING_KEYS, *HARDWARE_KEYS)
+PHASE_KEYS = ("loop", "phases", "handlers", "cpus", "taskgroup", *SCHEDULING_KEYS, *HARDWARE_KEYS)
 _MODES = {mode.value: mode for mode in TimerMode}
 _VECTORS = {vector.name.lower(): vector for vector in Softirq}
 
@@ -50,6 +50,8 @@ class ProgramReader:
         if self.scheduling.policy is not Policy.DEADLINE and unused:
             keys = ", ".join(sorted(unused))
             self.context.warnings.append(f"{self.owner}: ignored without SCHED_DEADLINE: {keys}")
+        if "handlers" in fields:
+            return self.looped((self._event_loop(fields, cpus),), fields, default_rounds)
         if "phases" not in fields:
             return self.looped(self.events(fields), fields, default_rounds)
         for _, event in fields.events:
@@ -89,6 +91,12 @@ class ProgramReader:
                 program.append(self._set_scheduling(phase))
             program += self.block(phase, own_cpus, default_rounds=1)
         return tuple(program)
+
+    def _event_loop(self, fields: Fields, cpus: frozenset[int] | None) -> Step:
+        if fields.events or "phases" in fields:
+            raise fields["handlers"].error('these cannot stand beside events or "phases": give them a phase')
+        handlers = (Fields(it, ("loop", "phases"), EVENTS) for it in fields["handlers"].members())
+        return steps.EventLoop(tuple(self.block(it, cpus, default_rounds=-1) for it in handlers))
 
     def _set_scheduling(self, fields: Fields) -> Step:
         self.scheduling = values.scheduling(fields, self.scheduling)
@@ -173,6 +181,7 @@ _READERS: dict[str, Callable[[ProgramReader, Node], Step]] = {
     "device_sleep_until": lambda _, node: steps.SleepUntil(node.time(), device=True),
     "sem_post": lambda _, node: steps.Post(node.text()),
     "sem_wait": ProgramReader._take,
+    "sem_poll": lambda _, node: steps.Take(node.text(), polled=True),
     "pipe_write": lambda _, node: steps.Post(node.text(), sync=True),
     "pipe_read": ProgramReader._take,
     "read_lock": lambda _, node: steps.RwLock(node.text(), write=False),

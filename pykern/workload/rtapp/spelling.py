@@ -56,6 +56,8 @@ def event(step: Step) -> Pair:
             return "timer", inline(pairs + [("device", "true")] * device)
         case steps.Post(semaphore, sync):
             return "pipe_write" if sync else "sem_post", literal(semaphore)
+        case steps.Take(semaphore, polled=True):
+            return "sem_poll", literal(semaphore)
         case steps.Take(semaphore, None):
             return "sem_wait", literal(semaphore)
         case steps.Take(semaphore, str(borrower)):

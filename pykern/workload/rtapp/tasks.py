@@ -87,7 +87,7 @@ def _program(fields: Fields, reader: ProgramReader, cpus: frozenset[int] | None)
             raise fields["exec"].error('this old form cannot be mixed with events: write "run" and "timer"')
         job = (Run(fields["exec"].time()), Timer(fields["period"].positive_time(), TimerMode.ABSOLUTE))
         return reader.looped(job, fields, default_rounds=-1)
-    if not fields.events and "phases" not in fields and "loop" not in fields:
+    if not fields.events and not fields.among(("phases", "handlers", "loop")):
         raise fields.node.error('the task has no events: give it one, such as "run": 1000')
     if "period" in fields and reader.scheduling.policy is not Policy.DEADLINE:
         reader.context.warnings.append(
