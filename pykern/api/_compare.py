@@ -2,22 +2,27 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import product
 from typing import Any
 
-from pykern.analysis.run import Run, Stages, emulated, recorded
+from pykern.analysis.run import Run, Stages, recorded
 from pykern.analysis.spread import repeated
 from pykern.api._inputs import Input
-from pykern.api._options import InputOptions, Prepared, Settings, checked_machine, files_read
+from pykern.api._options import InputOptions, Prepared, Settings, changed_machine, checked, files_read
 from pykern.api._results import Comparison, Result
 from pykern.base.errors import PykernError
-from pykern.kernel.machine import Config, Machine
+from pykern.batch.together import Emulation, emulate_together
+from pykern.batch.workers import check_jobs
+from pykern.kernel.machine import Machine
+from pykern.theory.pieces import default_scheduler
 from pykern.trace.trace import Trace
 from pykern.workload.workload import Workload
 
 MAX_REPEAT = 1000
 _DEFAULT_SCHEDULERS = ("cfs", "bfs")
-_COMPARED = ("iosched", "profile")  # like `sched`, these options take a list
+# Like `sched`, these options take a list.
+COMPARED = ("iosched", "profile", "overload", "aperiodic", "feedback", "reservation", "reclaim")
 
 
 def compare(
@@ -28,47 +33,69 @@ def compare(
     machine: Machine | None = None,
     set: Settings = (),
     repeat: int = 1,
+    jobs: int | None = None,
     progress: Stages | None = None,
     **options: Any,
 ) -> Comparison:
-    """Emulate one input under several schedulers, CFS and BFS by default; or compare two recordings.
+    """Emulate one input under several schedulers, or compare two recordings.
 
+    The default is CFS, BFS and the recorded kernel's.
     `repeat` runs each scheduler that often, at different offsets from the tick and with different seeds.
+    Long emulations share all cores, or as many processes as `jobs` allows.
     """
     if not 1 <= repeat <= MAX_REPEAT:
         raise PykernError(f"repeat must be from 1 to {MAX_REPEAT}, not {repeat}")
+    check_jobs(1 if jobs is None else jobs)
     given = InputOptions.take(set, options)
     if after is not None:
         if sched or machine or given.changes_tasks or options or repeat > 1:
             raise PykernError("two recordings are compared as they are: leave out the options that emulate")
         return _two_recordings(source, after, given, progress)
-    lists = {name: _values(options.pop(name)) for name in _COMPARED if name in options}
-    asked = _values(sched) or [getattr(machine, "sched", None)] * any(len(it) > 1 for it in lists.values())
-    for each in _variants(asked or _DEFAULT_SCHEDULERS, lists):
-        checked_machine(machine, options | each)
+    lists = {name: _values(options.pop(name)) for name in COMPARED if name in options}
+    base = changed_machine(machine, options)
+    asked = _values(sched) or _implied(base, lists)
+    for it in _machines(base, _variants(asked or [None], lists)):
+        checked(it)
     prepared = given.prepare(source, progress)
     variants = _variants(asked or _usual_schedulers(prepared), lists)
-    configs = [checked_machine(machine, options | each).resolve(prepared.workload) for each in variants]
-    runs = [_repeats(prepared.workload, config, repeat, progress) for config in configs]
+    configs = [it.resolve(prepared.workload) for it in _machines(base, variants)]
+    emulations = [
+        Emulation(repeated(it, n, repeat), keep_events=n == 0) for it in configs for n in range(repeat)
+    ]
+    runs = emulate_together(prepared.workload, emulations, progress, jobs)
+    names: list[str] = []
+    for variant, run in zip(variants, runs[::repeat], strict=True):
+        names.append(_unused(_name(run, variant, variants), ["recording", *names]))
+    return _comparison(prepared, names, runs, files_read([source], asked))
 
-    inputs = files_read([source], asked)
-    recording = (
-        Result.of(recorded(prepared.loaded), _inputs=inputs) if isinstance(prepared.loaded, Trace) else None
-    )
-    trust = prepared.trust([first for first, *_ in runs], recording)
-    repeats: dict[str, list[Run]] = {}
-    for variant, (first, *others) in zip(variants, runs, strict=True):
-        name = _unused(_name(first, variant, variants), ["recording", *repeats])
-        shared = {"name": name, "trust": trust, "_inputs": inputs}
-        again = prepared.workload if repeat == 1 else None
-        repeats[name] = [
-            Result.of(first, _workload=again, **shared),
-            *(Result.of(it, **shared) for it in others),
-        ]
+
+def _comparison(prepared: Prepared, names: list[str], runs: list[Run], inputs: tuple[str, ...]) -> Comparison:
+    """`runs` has all the repeats of the first name, then those of the next."""
+    repeat, loaded = len(runs) // len(names), prepared.loaded
+    recording = Result.of(recorded(loaded), _inputs=inputs) if isinstance(loaded, Trace) else None
+    trust = prepared.trust(runs[::repeat], recording)
+    shared = {"trust": trust, "_inputs": inputs, "_workload": prepared.workload if repeat == 1 else None}
+    repeats: dict[str, list[Run]] = {
+        name: [Result.of(run, name=name, **shared) for run in runs[n * repeat : (n + 1) * repeat]]
+        for n, name in enumerate(names)
+    }
     comparison = Comparison([first for first, *_ in repeats.values()], recording, repeats, trust)
     if trust and comparison.differing:
         trust.ask("p99", comparison.differing[0])
     return comparison
+
+
+def _implied(base: Machine, lists: dict[str, list[Any]]) -> list[Any]:
+    """The one scheduler, if the user compares something else, or asks for a piece that needs its own."""
+    pieces = [(lists.get(name) or [getattr(base, name)]) for name in ("overload", "aperiodic", "feedback")]
+    own = next(filter(None, (default_scheduler(*chosen) for chosen in product(*pieces))), None)
+    return [base.sched or own] if own or any(len(values) > 1 for values in lists.values()) else []
+
+
+def _machines(base: Machine, variants: list[dict[str, Any]]) -> list[Machine]:
+    schedulers = [it["sched"] for it in variants]
+    machines = [replace(base, **it) for it in variants]
+    return [it.among(it.sched, schedulers) if it.sched else it for it in machines]
 
 
 def _values(given: Any) -> list[Any]:
@@ -99,11 +126,6 @@ def _unused(name: str, taken: list[str]) -> str:
     """Two files may each hold a scheduler class of the same name."""
     candidates = [name, *(f"{name}-{number}" for number in range(2, len(taken) + 2))]
     return next(it for it in candidates if it not in taken)
-
-
-def _repeats(workload: Workload, config: Config, count: int, progress: Stages | None) -> list[Run]:
-    others = (emulated(workload, repeated(config, number, count), progress) for number in range(1, count))
-    return [emulated(workload, config, progress), *(run.without_events() for run in others)]
 
 
 def _two_recordings(before: Input, after: Input, given: InputOptions, progress: Stages | None) -> Comparison:

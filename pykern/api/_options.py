@@ -10,8 +10,9 @@ from typing import Any
 from pykern.analysis.run import Run, Stages
 from pykern.analysis.trust import Trust
 from pykern.api._inputs import Input, as_workload, load, locate
-from pykern.base.errors import PykernError, suggestion
+from pykern.batch.grid import check_names, early_error
 from pykern.kernel.machine import Machine, Time
+from pykern.kernel.sched.registry import check_scheduler
 from pykern.trace.trace import Trace
 from pykern.workload.workload import Workload
 
@@ -91,13 +92,17 @@ def files_read(sources: Iterable[Input], schedulers: Iterable[object] = ()) -> t
 
 def checked_machine(machine: Machine | None, options: dict[str, Any]) -> Machine:
     """The machine with these options changed. Bad ones are refused before a long trace is read."""
-    known = [option.name for option in fields(Machine)]
-    for name in options.keys() - known:
-        raise PykernError(f"unknown machine option '{name}': {suggestion(name, known)}")
-    machine = replace(machine or Machine(), **options)
-    if machine.sched is not None:
-        from pykern.kernel.sched.registry import check_scheduler
+    return checked(changed_machine(machine, options))
 
+
+def changed_machine(machine: Machine | None, options: dict[str, Any]) -> Machine:
+    check_names(options)
+    return replace(machine or Machine(), **options)
+
+
+def checked(machine: Machine) -> Machine:
+    if machine.sched is not None:
         check_scheduler(machine.sched)
-    machine.resolve(Workload(()))
+    if error := early_error(machine):
+        raise error
     return machine

@@ -99,12 +99,9 @@ def sweep(
     given = InputOptions.take(set, options)
     settings, cgroups = Changes("set", given.set), Changes("cgroup", given.cgroup)
     base, axes = machine or Machine(), axes_of(options)
-    check_grid(base, grid(axes, len(sources)))
+    check_grid(base, axes, len(sources))
     points = grid(axes | settings.axes | cgroups.axes, len(sources))
-    trials = [
-        Trial(machine_at(base, {axis: point[axis] for axis in axes}), settings.at(point), cgroups.at(point))
-        for point in points
-    ]
+    trials = [Trial(machine_at(base, axes, point), settings.at(point), cgroups.at(point)) for point in points]
     with workers(jobs, cluster) as pool:
         inputs = [replace(given, set=(), cgroup=()).prepare(source, progress) for source in sources]
         workloads = _named([it.unchanged for it in inputs])

@@ -7,25 +7,29 @@ from itertools import product
 from typing import Any
 
 from pykern.base.errors import PykernError, suggestion
-from pykern.kernel.machine import Machine
+from pykern.kernel.machine import SCHEDULERS, Machine
 from pykern.kernel.sched.registry import check_scheduler
 from pykern.workload.workload import Workload
 
 MOST_POINTS = 100_000
+_FIELDS = [option.name for option in fields(Machine)]
 # Options whose every entry is an axis, such as 'sysctl.rr_interval'.
-_TABLES = [it.name for it in fields(Machine) if isinstance(getattr(Machine(), it.name), Mapping)]
+_TABLES = [name for name in _FIELDS if isinstance(getattr(Machine(), name), Mapping)]
 
 Options = dict[str, Any]
 """One value for each axis."""
 
 
+def check_names(options: Mapping[str, Any]) -> None:
+    for name in options.keys() - _FIELDS:
+        raise PykernError(f"unknown machine option '{name}': {suggestion(name, _FIELDS)}")
+
+
 def axes_of(options: Mapping[str, Any]) -> dict[str, list[Any]]:
     """In the order of Machine's fields, however they were given."""
-    known = [option.name for option in fields(Machine)]
-    for name in options.keys() - known:
-        raise PykernError(f"unknown machine option '{name}': {suggestion(name, known)}")
+    check_names(options)
     axes = {}
-    for name in filter(options.__contains__, known):
+    for name in filter(options.__contains__, _FIELDS):
         if name not in _TABLES:
             axes[name] = _values(name, options[name])
         elif isinstance(options[name], Mapping):
@@ -51,28 +55,35 @@ def grid(axes: Mapping[str, list[Any]], inputs: int) -> list[Options]:
     return [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
 
 
-def machine_at(base: Machine, options: Options) -> Machine:
+def machine_at(base: Machine, axes: Mapping[str, list[Any]], point: Options) -> Machine:
     changes: dict[str, Any] = {table: dict(getattr(base, table)) for table in _TABLES}
-    for axis, value in options.items():
+    for axis in axes:
         name, _, key = axis.partition(".")
-        changes[name] = changes[name] | {key: value} if key else value
-    return replace(base, **changes)
+        changes[name] = changes[name] | {key: point[axis]} if key else point[axis]
+    machine = replace(base, **changes)
+    return machine.among(point["sched"], axes["sched"]) if "sched" in axes else machine
 
 
-def check_grid(base: Machine, points: list[Options]) -> None:
+def check_grid(base: Machine, axes: Mapping[str, list[Any]], inputs: int) -> None:
     """Refuse a value that makes sense nowhere in the grid. A bad mix of good values only fails its point."""
-    machines = [machine_at(base, options) for options in points]
+    points = grid(axes, inputs)
+    machines = [machine_at(base, axes, point) for point in points]
     for sched in dict.fromkeys(machine.sched for machine in machines if machine.sched is not None):
         check_scheduler(sched)
-    refuse_hopeless(points, list(map(_error, machines)))
+    refuse_hopeless(points, list(map(early_error, machines)))
 
 
-def _error(machine: Machine) -> PykernError | None:
-    try:
-        machine.resolve(Workload(()))
-    except PykernError as error:
-        return error
-    return None
+def early_error(machine: Machine) -> PykernError | None:
+    """What is wrong with a machine whatever the input, which may yet choose the scheduler."""
+    errors = []
+    for sched in [machine.sched] if machine.sched else [None, *SCHEDULERS]:
+        try:
+            replace(machine, sched=sched).resolve(Workload(()))
+        except PykernError as error:
+            errors.append(error)
+        else:
+            return None
+    return errors[0]
 
 
 def refuse_hopeless(points: list[Options], errors: list[PykernError | None]) -> None:

@@ -3,15 +3,20 @@
 concurrent.futures will not do: it cannot stop a busy process, and one death breaks its whole pool.
 """
 
+import gc
 import multiprocessing
 import signal
 import sys
 from collections import deque
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from multiprocessing.connection import Connection, wait
 from typing import Any
 
 from pykern.batch.plan import Outcome, Outcomes, Plan, T
+
+_POLL_SECONDS = 0.1
 
 
 def run_here(plan: Plan[T]) -> Outcomes[T]:
@@ -20,16 +25,28 @@ def run_here(plan: Plan[T]) -> Outcomes[T]:
 
 
 def run_in_processes(plan: Plan[T], jobs: int) -> Outcomes[T]:
+    return in_processes(partial(_run_trial, plan), plan.size, jobs)
+
+
+def _run_trial(plan: Plan[T], index: int) -> Outcome[T]:
+    return plan.run(plan.trials[index])
+
+
+def in_processes(
+    work: Callable[[int], Outcome[T]], size: int, jobs: int, meanwhile: Callable[[], None] | None = None
+) -> Outcomes[T]:
     """A trial whose process dies is tried once more: it may have been killed for another's memory."""
-    waiting, tried_again = deque(range(plan.size)), set[int]()
+    waiting, tried_again = deque(range(size)), set[int]()
     workers: dict[Connection, _Worker] = {}
     try:
         while waiting or workers:
             while waiting and len(workers) < jobs:
-                worker = _Worker(plan)
+                worker = _Worker(work)
                 workers[worker.pipe] = worker
                 worker.start(waiting.popleft())
-            ready = wait(workers)
+            ready = wait(workers, _POLL_SECONDS)
+            if meanwhile:
+                meanwhile()
             for worker in [it for pipe, it in workers.items() if pipe in ready]:
                 index, outcome = worker.index, worker.receive()
                 if outcome and waiting:
@@ -50,13 +67,13 @@ def run_in_processes(plan: Plan[T], jobs: int) -> Outcomes[T]:
 
 
 class _Worker:
-    def __init__(self, plan: Plan[Any]) -> None:
+    def __init__(self, work: Callable[[int], Outcome[Any]]) -> None:
         # A fork shares the workload without a copy, and needs no `if __name__` guard in the user's script.
         context = multiprocessing.get_context("fork") if sys.platform == "linux" else multiprocessing
         self.pipe: Connection
         self.pipe, theirs = context.Pipe()
         self.index = -1
-        self._process = context.Process(target=_serve, args=(plan, theirs, self.pipe), daemon=True)
+        self._process = context.Process(target=_serve, args=(work, theirs, self.pipe), daemon=True)
         # Ctrl-C reaches every process of the terminal. The child keeps it blocked; the parent handles it.
         before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
         try:
@@ -84,8 +101,9 @@ class _Worker:
         self.pipe.close()
 
 
-def _serve(plan: Plan[Any], pipe: Connection, parents_end: Connection) -> None:
+def _serve(work: Callable[[int], Outcome[Any]], pipe: Connection, parents_end: Connection) -> None:
+    gc.freeze()  # a pass over the parent's objects would copy their pages
     parents_end.close()  # or the parent's death would go unnoticed
     with suppress(EOFError, OSError):
         while True:
-            pipe.send(plan.run(plan.trials[pipe.recv()]))
+            pipe.send(work(pipe.recv()))

@@ -24,11 +24,15 @@ class Workers:
         return run_in_processes(plan, self.jobs) if self.jobs > 1 else run_here(plan)
 
 
+def check_jobs(jobs: int) -> None:
+    if not 1 <= jobs <= MOST_JOBS:
+        raise PykernError(f"jobs must be from 1 to {MOST_JOBS}, not {jobs}")
+
+
 @contextmanager
 def workers(jobs: int, cluster: str | None) -> Iterator[Workers]:
     """Enter it before reading the input, so that a bad address is refused at once."""
-    if not 1 <= jobs <= MOST_JOBS:
-        raise PykernError(f"jobs must be from 1 to {MOST_JOBS}, not {jobs}")
+    check_jobs(jobs)
     if cluster is None:
         yield Workers(jobs)
         return

@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from pykern.api._compare import compare
+from pykern.api._compare import COMPARED, compare
 from pykern.base.errors import PykernError
 from pykern.cli import options
 from pykern.cli.inputs import input_options
@@ -15,9 +15,10 @@ from pykern.cli.progress import progress_bar
 @click.command("compare")
 @options.input_argument
 @click.argument("after", required=False)
-@options.machine_options(lists=["sched", "iosched", "profile"])
+@options.machine_options(lists=["sched", *COMPARED])
 @input_options()
 @click.option("--repeat", default=1, metavar="N", help="Run each N times, to show the spread.")
+@click.option("--jobs", type=int, metavar="N", help="Use at most N processes; all cores by default.")
 @options.top_option
 @options.json_option
 @options.html_option
@@ -28,6 +29,7 @@ def command(
     machine: dict[str, Any],
     given: dict[str, Any],
     repeat: int,
+    jobs: int | None,
     top: int | None,
     as_json: bool,
     html: str | None,
@@ -41,6 +43,6 @@ def command(
         raise PykernError("only one of the two recordings can come from standard input")
     outputs = Outputs([source, after or source], as_json, html, None, requirements, machine)
     with progress_bar() as progress:
-        comparison = compare(source, after, repeat=repeat, progress=progress, **given, **machine)
+        comparison = compare(source, after, repeat=repeat, jobs=jobs, progress=progress, **given, **machine)
     gated = [run for runs in comparison.repeats.values() for run in runs] or [comparison["after"]]
     return outputs.deliver(comparison, gated, top)

@@ -101,6 +101,8 @@ def machine_data(config: Config | None) -> Data | None:
         "partitioned": config.partitioned,
         "reservation": config.reservation,
         "reclaim": config.reclaim,
+        **config.pieces.describe(),
+        "platform": dict(config.platform),
         "assumed": list(config.assumed),
     }
 

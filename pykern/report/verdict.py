@@ -1,5 +1,7 @@
 """What the figures come to, in a sentence or two."""
 
+from collections.abc import Collection
+
 from pykern.analysis.contrast import Contrast, Standing, clearly_below
 from pykern.analysis.figures import FIGURES, Unit
 from pykern.analysis.run import Run
@@ -160,14 +162,25 @@ def circumstances(contrast: Contrast) -> list[tuple[str, str]]:
     """What the emulations rest on, each with a label."""
     config = contrast.rivals[0].config
     lines = {
-        "Machine": config and machine_words(config),
+        "Machine": config and machine_words(config, _varied(contrast)),
         "Trust": contrast.trust and trust_words(contrast.trust),
         "Repeats" if contrast.repeat > 1 else "Spread": _spread_words(contrast),
     }
     return [(label, words) for label, words in lines.items() if words]
 
 
-def machine_words(config: Config) -> str:
+def _chosen(config: Config) -> dict[str, object]:
+    """The pieces of theory and of the platform that are switched on, and their settings."""
+    return {**dict(config.pieces.chosen), **config.pieces.parameters.changed(), **config.platform}
+
+
+def _varied(contrast: Contrast) -> set[str]:
+    """The options that head the columns, and so belong to no one machine."""
+    chosen = [_chosen(run.config) for run in contrast.rivals if run.config]
+    return {name for each in chosen for name in each if any(it.get(name) != each[name] for it in chosen)}
+
+
+def machine_words(config: Config, varied: Collection[str] = ()) -> str:
     """The options that matter most, with those that were guessed set apart."""
     layout = f" as {config.topology}" if config.topology.cores != config.cpus else ""
     words = {
@@ -179,6 +192,9 @@ def machine_words(config: Config) -> str:
     }
     if config.idle_latency:
         words["idle_latency"] = f"{format_time(config.idle_latency)} to leave idle"
+    words |= {name: f"{name} {value}" for name, value in _chosen(config).items() if name not in varied}
+    if not config.pieces.preemptive:
+        words["preemptive"] = "jobs run to completion"
     known = ", ".join(word for name, word in words.items() if name not in config.assumed)
     assumed = ", ".join(word for name, word in words.items() if name in config.assumed)
     return "; ".join(filter(None, [known, assumed and f"assumed: {assumed}"])) + "."

@@ -1,3 +1,7 @@
+import pykern as api
+from pykern.batch import together
+from tests.batch.helpers import scheduler
+
 CFS, BFS = "sample:desktop.cfs.1cpu.hz1000", "sample:desktop.bfs.1cpu.hz1000"
 
 
@@ -36,3 +40,20 @@ def test_of_two_recordings_only_the_second_must_meet_a_requirement(pykern):
 def test_two_recordings_take_no_machine(pykern, player):
     assert "compared as they are" in pykern("compare", CFS, BFS, "--hz", "100").refusal()
     assert "must both be recordings" in pykern("compare", CFS, player).refusal()
+
+
+def test_sharing_the_cores_changes_nothing(player, monkeypatch):
+    alone = api.compare(player, repeat=2, jobs=1)
+    monkeypatch.setattr(together, "_PROBE_SECONDS", -1)
+    monkeypatch.setattr(together, "_WORTH_SECONDS", -1)
+    monkeypatch.setattr(together, "_run", lambda workload, it, told: told("Emulating", 0) or 1 / 0)
+    shared = api.compare(player, repeat=2, jobs=2)
+    assert shared.to_dict() == alone.to_dict()
+    assert shared["bfs"].trace.events.tobytes() == alone["bfs"].trace.events.tobytes()
+
+
+def test_an_error_in_another_process_is_told_in_its_own_words(pykern, player, tmp_path, monkeypatch):
+    monkeypatch.setattr(together, "_PROBE_SECONDS", -1)
+    monkeypatch.setattr(together, "_WORTH_SECONDS", -1)
+    sched = f"cfs,{scheduler(tmp_path, '1 / 0')}"
+    assert "ZeroDivisionError" in pykern("compare", player, "--sched", sched, "--jobs", 2).refusal()
