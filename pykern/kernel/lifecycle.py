@@ -27,12 +27,12 @@ class Lifecycle:
         self._live: set[Task] = set()
 
     def boot(self) -> None:
-        """Make the tasks that nobody forks, spread over the CPUs. Each wakes after its delay."""
+        """Make the tasks that nobody forks. Each wakes after its delay."""
         kernel = self.kernel
         for index, spec in self._specs.values():
             if spec.delay is not None:
-                cpu = (index if spec.first_cpu is None else spec.first_cpu) % len(kernel.cpus)
-                task = self._create(spec.id, cpu, kernel.now + spec.delay)
+                cpu = kernel.classes[-1].starting_cpu(index) if spec.first_cpu is None else spec.first_cpu
+                task = self._create(spec.id, cpu % len(kernel.cpus), kernel.now + spec.delay)
                 kernel.agenda.at(task.epoch, self._start, task)
 
     def fork(self, parent: Task, spec_id: str) -> None:

@@ -72,6 +72,11 @@ class Machine:
         }
         return replace(self, sched=sched, sysctl={k: v for k, v in self.sysctl.items() if k not in foreign})
 
+    def check(self) -> None:
+        """Refuse what is wrong whatever the input, which may yet choose the scheduler."""
+        early = self if self.sched else self.among("cfs", schedulers())
+        replace(early, sched=self.sched).resolve(Workload(()))
+
     def resolve(self, workload: Workload) -> "Config":
         """Fill in every option for this workload, and refuse those that make no sense."""
         hints = workload.hints

@@ -80,6 +80,10 @@ class SchedClass:
     def queue_needs_attention(self, cpu: int) -> None:
         """Its Queue has called `tell_model`."""
 
+    def starting_cpu(self, number: int) -> int:
+        """Of the last class: where a workload's task of this number last ran before the start."""
+        return number % self.cpus
+
     def task_joining(self, task: Task) -> None:
         """It is in no queue, and enters this class with the parameters that it now has."""
 

@@ -26,10 +26,17 @@ def test_idle_cpus_pull_work_ticking_or_not(nohz):
     assert sum(map(result.cpu_time, result.stays)) > 0.97 * 4000
 
 
-def test_busy_cpus_even_out_but_no_sooner_than_64_ms():
+def test_busy_cpus_first_even_out_after_the_longest_interval():
+    """4 ms x 64, capped at 100 ms a CPU. The recording of mixed22 shows the same 200 ms."""
     result = run(*crowded_on(0, 3), hog("resident", cpus=[1]), cpus=2)
     assert last_cpus(result, 3) == [0, 0, 1]
-    assert result.times(Kind.MIGRATE) == [64]
+    assert result.times(Kind.MIGRATE) == [200]
+
+
+def test_tasks_start_one_on_each_idle_cpu_and_the_rest_together():
+    """As in every recording of Linux 3.7 on several CPUs."""
+    result = run(*hogs(6), cpus=3, duration=150)
+    assert [result.cpus_of(f"hog-{n}")[0] for n in range(6)] == [0, 1, 2, 2, 2, 2]
 
 
 def test_balance_is_by_weight_not_by_count():

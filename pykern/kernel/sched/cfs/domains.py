@@ -39,7 +39,7 @@ class Domain:
     span: range
     own_group: range
     last_balance: int  # in jiffies
-    interval_ms: int = MIN_INTERVAL_MS
+    interval_ms: int
     failures: int = 0
 
     def groups(self) -> Iterator[range]:
@@ -50,10 +50,17 @@ class Domain:
 
 
 def domains_of(topology: Topology, cpu: int, jiffies: int) -> list[Domain]:
-    """Innermost first. A level with a single group has nothing to balance, and is left out."""
+    """Innermost first. A level with a single group has nothing to balance, and is left out.
+
+    A machine that has been at rest has backed off to the longest interval.
+    """
     around = nested_spans(topology, cpu)
     levels = zip((THREADS, CORES, PACKAGES), around[1:], around, strict=False)
-    return [Domain(level, span, group, jiffies) for level, span, group in levels if span != group]
+    return [
+        Domain(level, span, group, jiffies, level.max_interval_ms)
+        for level, span, group in levels
+        if span != group
+    ]
 
 
 def interval_jiffies(config: Config, interval_ms: int) -> int:

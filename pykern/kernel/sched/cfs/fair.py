@@ -55,6 +55,10 @@ class FairClass(QueueBackedClass[SchedEntity]):
         self.placement = Placement(loads, domains)
         self.balancer = Balancer(loads, domains, self.stopper)
 
+    def starting_cpu(self, number: int) -> int:
+        """When one parent starts them all, 3.7 gives each idle CPU one, and leaves the rest with it."""
+        return min(number, self.cpus - 1)
+
     def task_created(self, task: Task) -> None:
         if task.scheduling.policy == Policy.ISO:
             self.kernel.warn("CFS has no SCHED_ISO, so such tasks ran as SCHED_OTHER")
