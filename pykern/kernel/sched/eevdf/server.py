@@ -1,0 +1,130 @@
+"""The fair server, which took the place of real-time throttling.
+
+It is a deadline reservation for all of a CPU's fair tasks, 50 ms in each second, that is deferred to the
+last moment. Time that they get anyway, or have no use for, is charged to it. So it steps in only when
+real-time tasks have starved them for 950 ms, and a CPU with no fair task is never left idle for its sake.
+"""
+
+from __future__ import annotations
+
+from enum import Enum
+from typing import TYPE_CHECKING
+
+from pykern.kernel.sched.base import SchedClass
+from pykern.kernel.sched.policy import Band
+from pykern.kernel.task import Task
+from pykern.trace.reasons import Reason
+
+if TYPE_CHECKING:
+    from pykern.kernel.core import Kernel
+
+FAIR_SERVER = Reason("throttled: the fair server gives starved normal tasks their turn", throttles=True)
+
+
+class Phase(Enum):
+    DEFERRED = 0  # fair tasks may yet get their time without it
+    RUNNING = 1
+    THROTTLED = 2  # it has run, and waits for its next period
+
+
+class Server:
+    """One CPU's."""
+
+    def __init__(self, kernel: Kernel, cpu: int) -> None:
+        self.kernel, self.cpu = kernel, cpu
+        self.budget = kernel.config.tunables.fair_server_runtime
+        self.period = kernel.config.tunables.fair_server_period
+        self.phase = Phase.DEFERRED
+        self.runtime, self.deadline = self.budget, kernel.now + self.period
+        self.starved = False  # fair tasks wait, and a higher class has the CPU
+        self.serving = False  # a fair task has the CPU by the server's right
+        self.watching = False  # one of those may hold, or come to: it must hear of each switch
+        self._charged_to = kernel.now
+        self._timer: int | None = None
+
+    def update(self) -> None:
+        """Charge the time since the last update, during which neither `starved` nor `serving` changed."""
+        now = self.kernel.now
+        elapsed, self._charged_to = now - self._charged_to, now
+        if self.serving:
+            self.runtime -= elapsed
+            if self.runtime <= 0 and self.phase is Phase.RUNNING:  # noticed at a tick; the overrun is owed
+                self.phase = Phase.THROTTLED
+                self.kernel.queues.resched(self.cpu, Reason.HIGHER_PRIORITY)
+        elif elapsed and not self.starved:
+            if self.phase is Phase.DEFERRED:
+                self.runtime -= elapsed
+            if self.runtime <= 0 or self.deadline <= now:  # the fair tasks have done without it
+                self.phase = Phase.DEFERRED
+                self._start_period()
+
+    def switched(self, to_fair: bool) -> None:
+        self.update()
+        self.starved, self.serving = False, to_fair and self.phase is Phase.RUNNING
+        self.watching = self.phase is Phase.RUNNING
+
+    def tasks_starve(self) -> None:
+        if self.starved or not self.budget:
+            return
+        self.update()
+        self.starved = self.watching = True
+        if self.phase is not Phase.RUNNING:
+            self._set_timer()
+        elif self.kernel.tasks[self.kernel.rqs[self.cpu].curr_id].sched_class.band == Band.RT:
+            # It had run out of tasks. It may use what is left, but at no more than its rate.
+            self.runtime = min(self.runtime, (self.deadline - self.kernel.now) * self.budget // self.period)
+            self.kernel.queues.resched(self.cpu, FAIR_SERVER)
+
+    def _start_period(self) -> None:
+        self.runtime, self.deadline = self.budget, self.kernel.now + self.period
+
+    def _due(self) -> int:
+        return self.deadline - self.runtime if self.phase is Phase.DEFERRED else self.deadline
+
+    def _set_timer(self) -> None:
+        """One that is set too early just looks again, so a brief starvation costs no timer."""
+        due = max(self._due(), self.kernel.now)
+        if self._timer is None or due < self._timer:
+            self._timer = due
+            self.kernel.agenda.at(due, self._on_timer, None)
+
+    def _on_timer(self, _: None) -> None:
+        if self._timer != self.kernel.now:
+            return
+        self._timer = None
+        if not self.starved or self.phase is Phase.RUNNING:
+            return
+        if self.kernel.now >= self._due():
+            owed = -self.runtime if self.phase is Phase.THROTTLED else 0
+            self._start_period()
+            self.runtime -= owed
+            if self.runtime > 0:
+                self.phase = Phase.RUNNING
+                self.kernel.queues.resched(self.cpu, FAIR_SERVER)
+                return
+        self._set_timer()
+
+
+class FairServerClass(SchedClass):
+    """Stands above the real-time class, and owns no task: what it picks is the fair class's choice."""
+
+    def __init__(self, fair: SchedClass) -> None:
+        self.fair = fair
+
+    def attach(self, kernel: Kernel) -> None:
+        super().attach(kernel)
+        self.servers = [Server(kernel, cpu) for cpu in kernel.cpus]
+
+    def claims(self, task: Task) -> bool:
+        return False
+
+    def pick_next_task(self, cpu: int) -> Task | None:
+        server = self.servers[cpu]
+        if not server.watching:
+            return None
+        server.update()
+        if server.phase is not Phase.RUNNING or not (task := self.fair.pick_next_task(cpu)):
+            return None
+        for index in self.kernel.queues.waiting(cpu, Band.RT) if self.kernel.settings.explain else ():
+            self.kernel.explain(self.kernel.tasks[index], FAIR_SERVER)
+        return task
