@@ -1,18 +1,19 @@
 """Save a workload as JSON that people can edit, and that reads back to the same replay."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from itertools import groupby
 from typing import TextIO
 
 from pykern.base.errors import PykernError
-from pykern.base.units import SECOND, US
+from pykern.base.units import SECOND
 from pykern.trace.limits import WORKLOAD_BYTES
 from pykern.workload import limits
 from pykern.workload.names import unique_ids
 from pykern.workload.program import EventLoop, Loop, Rename, Scheduling, Step, outline
 from pykern.workload.rtapp import spelling
 from pykern.workload.rtapp.additions import SECTIONS, TASK_KEYS
+from pykern.workload.rtapp.hints import spell_hints
 from pykern.workload.rtapp.literals import Pair, cpus, duration, inline, literal, time
 from pykern.workload.rtapp.reader import VERSION_KEY
 from pykern.workload.rtapp.versions import format_needed
@@ -69,10 +70,8 @@ def _sections(workload: Workload) -> Iterator[str | _Block]:
     if workload.default_protocol is not LockProtocol.NONE:
         options.append(("lock_protocol", literal(workload.default_protocol)))
     yield _line(("global", inline(options)))
-    if hints := [(key, value) for key, value in asdict(workload.hints).items() if value is not None]:
-        units = {"uptime": SECOND, "idle_latency": US}
-        spelled = [(key, time(value, units[key]) if key in units else literal(value)) for key, value in hints]
-        yield _line(("machine", inline(spelled)))
+    if hints := list(spell_hints(workload.hints)):
+        yield _line(("machine", inline(hints)))
     if workload.warnings:
         yield _Block("warnings", map(literal, workload.warnings), "[]")
     if workload.protocols or workload.semaphores:

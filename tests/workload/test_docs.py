@@ -8,8 +8,9 @@ import pytest
 
 import pykern
 from pykern.cli import main
-from pykern.workload.overrides import PARSERS
 from pykern.workload.rtapp.events import EVENTS
+from pykern.workload.settings import PARSERS
+from pykern.workload.tasksets.traits import TRAIT_KEYS
 from tests.workload.helpers import read
 
 DOCS = Path(__file__).parents[2] / "docs"
@@ -42,4 +43,6 @@ def test_python(code, capsys):
 
 
 def test_every_event_and_setting_is_documented():
-    assert [word for word in [*EVENTS, *PARSERS] if not re.search(rf'`"?{word}["`]', TEXT)] == []
+    assert [
+        word for word in [*EVENTS, *PARSERS.keys() - TRAIT_KEYS] if not re.search(rf'`"?{word}["`]', TEXT)
+    ] == []

@@ -1,4 +1,5 @@
 from collections import deque
+from dataclasses import replace
 
 import pytest
 
@@ -16,6 +17,7 @@ from pykern.workload.program import (
     Timer,
 )
 from pykern.workload.workload import TaskSpec, Workload
+from tests.workload.helpers import read
 
 NAMES = ("audio", "build-0", "build-1", "kworker/0:1", "[k]", "k", "a,b=c")
 PERIODIC = (Loop((Run(MS), Timer(10 * MS))),)
@@ -111,3 +113,20 @@ def test_bad_settings(setting, message):
 def test_instances_go_on_sharing_one_program():
     first, second = apply_overrides(WORKLOAD, ["build-*:nice=5"]).tasks[1:3]
     assert first.program is second.program
+
+
+def test_an_interrupt_is_moved():
+    arrivals = [{"time": time, "cpu": cpu} for time, cpu in enumerate((0, 2, 0))]
+    sources = {"eth0": {"interval": 1000}, "eth1": {"arrivals": arrivals}, "disk": {"interval": 1000}}
+    workload = read({"tasks": {"t": {"run": 10}}, "interrupts": sources})
+    periodic, listed, other = apply_overrides(workload, ["irq=eth*:cpus=1-2"]).interrupts
+    assert (periodic.cpus, [it.cpu for it in listed.arrivals], other.cpus) == ({1, 2}, [1, 2, 2], None)
+    with pytest.raises(PykernError, match="no interrupt matches 'dsik'; did you mean 'disk'"):
+        apply_overrides(workload, ["irq=dsik:cpus=1"])
+
+
+def test_a_scheduler_adds_a_key():
+    keys = {"tickets": lambda task, text: replace(task, weight=int(text))}
+    assert (
+        apply_overrides(read({"tasks": {"t": {"run": 10}}}), ["t:tickets=7"], keys=keys).tasks[0].weight == 7
+    )

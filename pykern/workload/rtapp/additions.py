@@ -7,6 +7,7 @@ from pykern.workload.program import Step
 from pykern.workload.rtapp.literals import Pair, literal
 from pykern.workload.rtapp.node import Node
 from pykern.workload.rtapp.taskgroups import read_taskgroups, spell_taskgroups
+from pykern.workload.rtapp.traits import read_traits, traits_text
 from pykern.workload.taskgroups import parse_path
 
 
@@ -35,5 +36,6 @@ SECTIONS: dict[str, Section] = {
 }
 TASK_KEYS: dict[str, TaskKey] = {
     "taskgroup": TaskKey(lambda node: node.parsed(parse_path), literal),
+    "traits": TaskKey(read_traits, traits_text),
 }
 EVENTS: dict[str, Event] = {}

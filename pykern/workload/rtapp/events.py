@@ -9,14 +9,16 @@ from pykern.workload import limits
 from pykern.workload import program as steps
 from pykern.workload.program import Loop, Policy, Scheduling, Section, Step, TimerMode
 from pykern.workload.rtapp import additions, values
+from pykern.workload.rtapp.dialect import Corrections, Uses
 from pykern.workload.rtapp.node import Fields, Node
 from pykern.workload.rtapp.values import SCHEDULING_KEYS, duration
-from pykern.workload.scheduling import RESERVATION_KEYS, SLICED
 
 HARDWARE_KEYS = ("util_min", "util_max", "nodes_membind", "membind_nodes")
 HARDWARE_EVENTS = ("mem", "memrun", "iorun")
 WAKING_EVENTS = ("sem_post", "pipe_write", "signal", "broad", "resume")
 PHASE_KEYS = ("loop", "phases", "handlers", "cpus", "taskgroup", *SCHEDULING_KEYS, *HARDWARE_KEYS)
+_SHORTEST_SLEEP = 1  # ns
+_UNNAMED = "unknown"  # rt-app's name for a condition with no "ref"
 _MODES = {mode.value: mode for mode in TimerMode}
 _VECTORS = {vector.name.lower(): vector for vector in Softirq}
 
@@ -25,6 +27,10 @@ _VECTORS = {vector.name.lower(): vector for vector in Softirq}
 class Context:
     """What the parts of one file share while it is read."""
 
+    saved: bool = False  # by pykern
+    corrections: Corrections = field(default_factory=Corrections)
+    uses: Uses = field(default_factory=Uses)
+    instances: dict[str, int] = field(default_factory=dict)  # by a task's key
     ids: dict[str, str] = field(default_factory=dict)  # by any name that a file may call a task
     referenced: set[str] = field(default_factory=set)  # the ids that a fork or lend_to names
     loops: dict[int, Node] = field(default_factory=dict)  # where each Loop, by its id(), was written
@@ -44,22 +50,28 @@ class ProgramReader:
     def block(self, fields: Fields, cpus: frozenset[int] | None, default_rounds: int) -> tuple[Step, ...]:
         """The steps of a task or a phase, which runs on `cpus`."""
         self.context.hardware_keys.update(fields.among(HARDWARE_KEYS))
-        unused = set(fields.among(RESERVATION_KEYS)) - {
-            "dl-runtime" if self.scheduling.policy in SLICED else ""
-        }
-        if self.scheduling.policy is not Policy.DEADLINE and unused:
-            keys = ", ".join(sorted(unused))
-            self.context.warnings.append(f"{self.owner}: ignored without SCHED_DEADLINE: {keys}")
+        self._warn_of_ignored(fields)
         if "handlers" in fields:
             return self.looped((self._event_loop(fields, cpus),), fields, default_rounds)
         if "phases" not in fields:
             return self.looped(self.events(fields), fields, default_rounds)
+        takes_old_runtime = self.scheduling.policy is Policy.DEADLINE and "dl-runtime" not in fields
         for _, event in fields.events:
-            if event.key != "runtime" or self.scheduling.policy is not Policy.DEADLINE:
+            if event.key != "runtime" or not takes_old_runtime:
                 self.context.warnings.append(
                     f'{self.owner}: events beside "phases" are ignored, as in rt-app'
                 )
         return self.looped(self._phases(fields["phases"], cpus), fields, default_rounds)
+
+    def _warn_of_ignored(self, fields: Fields) -> None:
+        policy = self.scheduling.policy
+        if keys := ", ".join(values.ignored_keys(fields, policy)):
+            when = (
+                "under SCHED_DEADLINE, as in rt-app"
+                if policy is Policy.DEADLINE
+                else "without SCHED_DEADLINE"
+            )
+            self.context.warnings.append(f"{self.owner}: ignored {when}: {keys}")
 
     def looped(self, body: tuple[Step, ...], fields: Fields, default_rounds: int) -> tuple[Step, ...]:
         rounds = fields.whole("loop", -1, limits.COUNT, default_rounds)
@@ -100,7 +112,30 @@ class ProgramReader:
 
     def _set_scheduling(self, fields: Fields) -> Step:
         self.scheduling = values.scheduling(fields, self.scheduling)
+        self._warn_of_ignored(fields)
         return steps.SetScheduling(self.scheduling)
+
+    def _sleep(self, node: Node) -> Step:
+        """rt-app calls nanosleep even for 0, and the timer's slack makes a real sleep of that."""
+        return steps.Sleep(duration(node) or (0 if self.context.saved else _SHORTEST_SLEEP))
+
+    def _suspend(self, node: Node) -> Step:
+        condition = self.owner if node.value in (None, "") else node.text()
+        self.context.uses.suspends.add((self.owner, condition))
+        self.context.uses.awaited.add(condition)
+        by_name = (self.owner, condition) in self.context.corrections.suspends_by_name
+        return steps.Wait(self.owner if by_name else condition)
+
+    def _wait(self, node: Node, signal_first: bool) -> Step:
+        fields = Fields(node, ("ref", "mutex"))
+        self.context.uses.awaited.add(condition := fields.get("ref", Node.text, _UNNAMED))
+        if signal_first:
+            self.context.uses.signalled.add(condition)
+        return steps.Wait(condition, fields.optional("mutex", Node.text), signal_first)
+
+    def _signal(self, node: Node, broadcast: bool) -> Step:
+        self.context.uses.signalled.add(node.text())
+        return steps.Signal(node.text(), broadcast)
 
     def _timer(self, node: Node) -> Step:
         fields = Fields(node, ("ref", "period", "mode", "device"))
@@ -109,6 +144,11 @@ class ProgramReader:
         if "mode" in fields:  # it belongs to the timer, so later uses need not say it again
             self.context.timer_modes[timer] = fields["mode"].choice(_MODES)
         mode = self.context.timer_modes.get(timer, TimerMode.RELATIVE)
+        self.context.uses.timer_modes[timer].add(mode)
+        if "ref" not in fields:
+            self.context.uses.unnamed_timers.add(self.owner)
+        if mode is TimerMode.RELATIVE and timer in self.context.corrections.absolute_timers:
+            mode = TimerMode.ABSOLUTE
         return steps.Timer(duration(fields["period"]), mode, name, fields.get("device", Node.flag, False))
 
     def _take(self, node: Node) -> Step:
@@ -145,11 +185,6 @@ class ProgramReader:
         return steps.QueueWork(self.events(Fields(node, (), _WORK_EVENTS)))
 
 
-def _wait(node: Node, signal_first: bool) -> Step:
-    fields = Fields(node, ("ref", "mutex"))
-    return steps.Wait(fields["ref"].text(), fields.optional("mutex", Node.text), signal_first)
-
-
 def _by_table(event: additions.Event) -> Callable[[ProgramReader, Node], Step]:
     return lambda _, node: event.read(node)
 
@@ -158,16 +193,16 @@ _READERS: dict[str, Callable[[ProgramReader, Node], Step]] = {
     # rt-app's own
     "run": lambda _, node: steps.Run(duration(node)),
     "runtime": lambda _, node: steps.BusyWait(duration(node)),
-    "sleep": lambda _, node: steps.Sleep(duration(node)),
+    "sleep": ProgramReader._sleep,
     "timer": ProgramReader._timer,
     "lock": lambda _, node: steps.Lock(node.text()),
     "unlock": lambda _, node: steps.Unlock(node.text()),
-    "wait": lambda _, node: _wait(node, signal_first=False),
-    "sync": lambda _, node: _wait(node, signal_first=True),
-    "signal": lambda _, node: steps.Signal(node.text()),
-    "broad": lambda _, node: steps.Signal(node.text(), broadcast=True),
-    "suspend": lambda reader, node: steps.Wait(reader.owner if node.value in (None, "") else node.text()),
-    "resume": lambda _, node: steps.Signal(node.text(), broadcast=True),
+    "wait": lambda reader, node: reader._wait(node, signal_first=False),
+    "sync": lambda reader, node: reader._wait(node, signal_first=True),
+    "signal": lambda reader, node: reader._signal(node, broadcast=False),
+    "broad": lambda reader, node: reader._signal(node, broadcast=True),
+    "suspend": ProgramReader._suspend,
+    "resume": lambda reader, node: reader._signal(node, broadcast=True),
     "barrier": lambda _, node: steps.Barrier(node.text()),
     "yield": lambda _, node: steps.Yield(),
     "fork": lambda reader, node: steps.Fork(reader._task_id(node)),

@@ -1,8 +1,9 @@
 """The values of a JSON file. Each knows its place, so that an error can name the line and the key."""
 
 import re
-from collections.abc import Callable, Collection, Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import TypeVar
 
@@ -14,6 +15,11 @@ _D = TypeVar("_D")
 _NUMBERED = re.compile(r"(\D+?)[-_ ]?\d+")
 _QUOTED_WHOLE = re.compile(r"-?[0-9]{1,30}")
 _SHOWN = 40
+_PREFIX = re.compile(  # rt-app takes any key that starts with an event's name for that event
+    "runtime|run|sleep|timer|lock|unlock|wait|signal|broad|sync|suspend|resume|barrier|yield|fork"
+    "|memrun|mem|iorun|sem_post|sem_wait"
+)
+_REMARK = re.compile(r"[_#/$]|(?:comment|description|note)s?[-_ ]?\d*\Z", re.IGNORECASE)
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,6 +29,8 @@ class Place:
     origin: str
     text: str
     path: str = ""
+    remarks: set[str] = field(default_factory=set)  # the whole file's keys that only stand in for comments
+    by_prefix: dict[str, str] = field(default_factory=dict)  # and those that only start like an event
 
     def error(self, offset: int, problem: str) -> PykernError:
         line = self.text.count("\n", 0, offset) + 1
@@ -131,8 +139,14 @@ class Node:
 
     def parsed(self, parse: Callable[[str], _T]) -> _T:
         text = self.text()
-        try:
+        with self.blamed():
             return parse(text)
+
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """Give this place to an error that has none."""
+        try:
+            yield
         except PykernError as error:
             raise self.error(str(error)) from None
 
@@ -160,6 +174,11 @@ class Fields:
                     raise member.error("this key is given twice, with different values")
             elif (kind := member.key if member.key in events else _unnumbered(member.key)) in events:
                 self.events.append((kind, member))
+            elif (prefix := _PREFIX.match(member.key)) and prefix[0] in events:
+                self.events.append((prefix[0], member))
+                node.place.by_prefix[member.key] = prefix[0]
+            elif _REMARK.match(member.key):
+                node.place.remarks.add(shortened(member.key))
             else:
                 raise member.error(f"unknown key: {suggestion(kind.lower(), [*properties, *events])}")
 

@@ -1,19 +1,22 @@
 """A whole workload file."""
 
-import re
-from collections.abc import Sequence
+import difflib
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import islice
 
-from pykern.base.units import FOREVER, MAX_CPUS, SECOND, format_time
+from pykern.base.units import SECOND, format_time
 from pykern.workload import limits
 from pykern.workload.flow import all_steps, fork_storm, has_no_end, never_woken, no_end_warning, timeless_loop
 from pykern.workload.names import some_of
 from pykern.workload.program import Lock, Policy, Take
 from pykern.workload.rtapp import values
 from pykern.workload.rtapp.additions import SECTIONS
-from pykern.workload.rtapp.events import Context
+from pykern.workload.rtapp.dialect import Corrections
+from pykern.workload.rtapp.events import EVENTS, Context
+from pykern.workload.rtapp.hints import read_hints
 from pykern.workload.rtapp.interrupts import read_interrupt
-from pykern.workload.rtapp.node import Fields, Node
+from pykern.workload.rtapp.node import Fields, Node, Place
 from pykern.workload.rtapp.syntax import parse_json
 from pykern.workload.rtapp.tasks import read_tasks
 from pykern.workload.taskgroups import empty_groups_warning
@@ -28,6 +31,8 @@ _HARDWARE_GLOBALS = (
     "log_basename", "log_size", "logdir", "mem_buffer_size",
 )  # fmt: skip
 _GLOBALS = ("duration", "default_policy", "pi_enabled", "lock_protocol", "spacing", *_HARDWARE_GLOBALS)
+_LIKE_A_SLIP = 0.85  # how alike a key must be to a known one, by difflib's ratio
+_KEYS_SPELL_CHECKED = 1000
 _PROTOCOLS = {protocol.value: protocol for protocol in LockProtocol}
 
 
@@ -35,9 +40,27 @@ def read_rtapp(text: str, origin: str) -> Workload:
     root = parse_json(text, origin)
     _check_kind(root)
     file = Fields(root, _SECTIONS)
-    options = Fields(file["global"] if "global" in file else replace(root, value=[]), _GLOBALS)
-    context = Context(warnings=[item.text() for item in file.get("warnings", Node.items, ())])
+    context = Context(saved=VERSION_KEY in file)
+    workload = _read(file, context)
+    if not context.saved and (corrections := context.uses.corrections()) != Corrections():
+        context = Context(corrections=corrections)
+        workload = _read(file, context)
+    _check_time_passes(workload, file["tasks"], context)
+    context.warnings += _doubtful_keys(root.place)
+    if not context.saved:
+        context.warnings += context.uses.warnings(context.instances)
+        context.warnings += empty_groups_warning(workload, workload.taskgroups)
+        if waits := never_woken(workload):  # a recording's tasks may well wait for ever
+            context.warnings.append(f"nothing wakes the tasks that wait on: {some_of(waits)}")
+    return _finished(workload, context)
+
+
+def _read(file: Fields, context: Context) -> Workload:
+    options = Fields(file["global"] if "global" in file else replace(file.node, value=[]), _GLOBALS)
+    context.warnings += [item.text() for item in file.get("warnings", Node.items, ())]
     context.hardware_keys.update(options.among(_HARDWARE_GLOBALS))
+    if options.get("pi_enabled", Node.flag, False) and _default_protocol(options) is not LockProtocol.INHERIT:
+        context.warnings.append('"pi_enabled" is ignored beside "lock_protocol"')
     if options.get("spacing", Node.time, 0):
         context.warnings.append('the old "spacing" is ignored: give each task a "delay"')
     tasks = read_tasks(file["tasks"], options.get("default_policy", values.policy, Policy.OTHER), context)
@@ -47,18 +70,22 @@ def read_rtapp(text: str, origin: str) -> Workload:
         duration=options.get("duration", _duration, None),
         interrupts=tuple(interrupts),
         default_protocol=_default_protocol(options),
-        hints=file.get("machine", _hints, MachineHints()),
-        origin=origin,
+        hints=file.get("machine", read_hints, MachineHints()),
+        origin=file.node.place.origin,
         **{key: SECTIONS[key].read(file[key]) for key in file.among(SECTIONS)},
     )
-    if VERSION_KEY not in file:
-        context.warnings += empty_groups_warning(workload, workload.taskgroups)
     if "resources" in file and file["resources"].is_object:  # it was once a mere count
         workload = _with_resources(workload, file["resources"], context)
-    _check_time_passes(workload, file["tasks"], context)
-    if VERSION_KEY not in file and (waits := never_woken(workload)):  # a recording's tasks may well do so
-        context.warnings.append(f"nothing wakes the tasks that wait on: {some_of(waits)}")
-    return _finished(workload, context)
+    return workload
+
+
+def _doubtful_keys(file: Place) -> Iterator[str]:
+    if file.remarks:
+        yield f"ignored, as remarks: {some_of(sorted(file.remarks))}"
+    for key, kind in islice(file.by_prefix.items(), _KEYS_SPELL_CHECKED):
+        longer = [it for it in (*EVENTS, *_GLOBALS) if it.startswith(f"{kind}_")]
+        if meant := difflib.get_close_matches(key, longer, 1, _LIKE_A_SLIP):
+            yield f'"{key}" was read as a "{kind}", as rt-app reads it; did you mean "{meant[0]}"?'
 
 
 def _check_kind(root: Node) -> None:
@@ -91,27 +118,13 @@ def _default_protocol(options: Fields) -> LockProtocol:
     return LockProtocol.INHERIT if options.get("pi_enabled", Node.flag, False) else LockProtocol.NONE
 
 
-def _hints(node: Node) -> MachineHints:
-    fields = Fields(node, ("sched", "cpus", "hz", "nohz", "highres", "uptime", "idle_latency"))
-    sched = fields.optional("sched", Node.text)
-    if sched is not None and not re.fullmatch(r"[\w-]+", sched):  # a data file must not get code run
-        raise fields["sched"].is_not("a scheduler's name (only --sched loads one from a file)")
-    return MachineHints(
-        sched=sched,
-        cpus=fields.whole("cpus", 1, MAX_CPUS, None),
-        hz=fields.whole("hz", 1, limits.COUNT, None),
-        nohz=fields.optional("nohz", Node.flag),
-        highres=fields.optional("highres", Node.flag),
-        uptime=fields.optional("uptime", lambda uptime: uptime.time(SECOND, longest=FOREVER)),
-        idle_latency=fields.optional("idle_latency", Node.time),
-    )
-
-
 def _with_resources(workload: Workload, node: Node, context: Context) -> Workload:
     """rt-app makes resources as they are named, so only a protocol or a count says anything new."""
     protocols, counts = {}, {}
     for resource in node.members():
         fields = Fields(resource, ("type", "target", "duration", "protocol", "count"))
+        if old := fields.among(("target", "duration")):
+            context.warnings.append(f"ignored in resources, as in rt-app today: {', '.join(old)}")
         if "protocol" in fields:
             protocols[resource.key] = fields["protocol"].choice(_PROTOCOLS)
         if count := fields.whole("count", 0, limits.COUNT, 0):

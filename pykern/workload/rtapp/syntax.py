@@ -18,19 +18,34 @@ _TOKEN = re.compile(
             | (?P<other>  [^\s{}\[\]:,]*+ ) )""",
     re.VERBOSE | re.DOTALL,
 )
+# Each value but the outermost follows a comma or an opening bracket, outside strings and comments.
+_PLAIN = r"""[^,\[{"'/\#]*+"""
+_PASSED_OVER = rf"""(?: "(?:[^"\\\n]++|\\.)*+"? | '[^'\n]*+'? | (?://|\#)[^\n]*+ | /\*.*?(?:\*/|\Z) | /
+                      | [,\[{{] (?={BLANK}[}}\]]) )"""
+_COMMONEST = rf"""{_PLAIN} (?:"[^"\\\n]*+"{_PLAIN})?+ [,\[{{] (?=\s*+["\d])"""  # twice as fast
+_TO_NEXT_VALUE = rf"{_COMMONEST} | {_PLAIN} (?:{_PASSED_OVER}{_PLAIN})*+ ."
 _WORDS = {"true": True, "false": False, "null": None}
 _SURROGATE = re.compile("[\ud800-\udfff]")
 
 
 def parse_json(text: str, origin: str) -> Node:
-    return _Parser(Place(origin, text)).document()
+    file = Place(origin, text)
+    _check_size(file)
+    return _Parser(file).document()
+
+
+def _check_size(file: Place) -> None:
+    """Count the values in one match, since parsing so many would take many times as long."""
+    if sum(map(file.text.count, ",[{")) < limits.VALUES:
+        return
+    if too_many := re.match(f"(?>{_TO_NEXT_VALUE}){{{limits.VALUES}}}+", file.text, re.VERBOSE | re.DOTALL):
+        raise file.error(too_many.end(), f"more than {limits.VALUES:,} values, the limit for a file")
 
 
 class _Parser:
     def __init__(self, file: Place) -> None:
         self._file = file
         self._tokens = _TOKEN.finditer(file.text)
-        self._values = 0
         self._advance()
 
     def document(self) -> Node:
@@ -51,7 +66,7 @@ class _Parser:
         return found
 
     def _node(self, place: Place, offset: int, key: str, depth: int) -> Node:
-        node = self._counted(Node(place, offset, key, None))
+        node = Node(place, offset, key, None)
         if self._token == "{":
             node.value = self._contents(node, "}", depth + 1)
         elif self._token == "[":
@@ -61,16 +76,11 @@ class _Parser:
             self._advance()
         return node
 
-    def _counted(self, node: Node) -> Node:
-        self._values += 1
-        if self._values > limits.VALUES:
-            raise self._file.error(node.offset, f"more than {limits.VALUES:,} values, the limit for a file")
-        return node
-
     def _contents(self, parent: Node, closing: str, depth: int) -> list[Node]:
         if depth > limits.DEPTH:
             raise self._file.error(self._offset, f"nested more than {limits.DEPTH} deep, the limit")
-        place = Place(self._file.origin, self._file.text, parent.path)
+        file = self._file
+        place = Place(file.origin, file.text, parent.path, file.remarks, file.by_prefix)
         nodes = []
         self._advance()
         while not self._skip(closing):
@@ -90,7 +100,7 @@ class _Parser:
         offset, key = self._offset, self._string()
         self._advance()
         if self._token in (",", "}"):
-            return self._counted(Node(place, offset, key, None))
+            return Node(place, offset, key, None)
         if not self._skip(":"):
             raise self._unexpected(f"':' after \"{shortened(key)}\"")
         return self._node(place, offset, key, depth)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 
-from pykern.base.errors import PykernError
 from pykern.workload import taskgroups
 from pykern.workload.rtapp.literals import Pair, inline, literal
 from pykern.workload.rtapp.node import Fields, Node
@@ -12,10 +11,8 @@ from pykern.workload.workload import TaskGroup
 def read_taskgroups(node: Node) -> dict[str, TaskGroup]:
     groups = {}
     for member in node.members():
-        try:
+        with member.blamed():
             path = taskgroups.controlled_path(member.key)
-        except PykernError as error:
-            raise member.error(str(error)) from None
         if path in groups:
             raise member.error("this group is given twice")
         groups[path] = _group(Fields(member, taskgroups.FILES))
@@ -26,10 +23,8 @@ def _group(fields: Fields) -> TaskGroup:
     group = TaskGroup()
     for file in fields.among(taskgroups.FILES):
         text = fields[file].word()
-        try:
+        with fields[file].blamed():
             group = taskgroups.written(group, file, text)
-        except PykernError as error:
-            raise fields[file].error(str(error)) from None
     return group
 
 

@@ -21,6 +21,7 @@ _MAX_PID = 2**31 - 1
 def read_tasks(node: Node, default_policy: Policy, context: Context) -> list[TaskSpec]:
     written = [Fields(task, _TASK_KEYS, EVENTS) for task in node.members()]
     counts = _instance_counts(written)
+    context.instances = {task.node.key: count for task, count in zip(written, counts, strict=True)}
     keys = [_instance_names(task.node.key, count) for task, count in zip(written, counts, strict=True)]
     free_ids = iter(unique_ids([key for group in keys for key in group], context.warnings))
     ids = [[next(free_ids) for _ in group] for group in keys]

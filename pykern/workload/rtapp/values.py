@@ -70,16 +70,24 @@ def _slice(node: Node) -> int | None:
 
 
 def _reservation(fields: Fields, before: Reservation | None) -> Reservation:
-    if fields.among(RESERVATION_KEYS):
-        runtime, prefix = fields["dl-runtime"].time(), "dl-"
-    elif before:
+    """In rt-app's order: a dl-* key, else the dl-* key before it, and only then the old, bare spelling."""
+    if before and not fields.among(RESERVATION_KEYS):
         return before
-    else:  # rt-app's first spelling has no prefix
+    runtime = fields.get("dl-runtime", Node.time, 0)
+    period = fields.get("dl-period", Node.time, runtime)
+    deadline = fields.get("dl-deadline", Node.time, period)
+    if not runtime:
         older = [node for _, node in fields.events if node.key == "runtime"]
-        runtime, prefix = (older[0] if older and "period" in fields else fields["dl-runtime"]).time(), ""
-    period = fields.get(f"{prefix}period", Node.time, 0) or runtime
-    deadline = fields.get(f"{prefix}deadline", Node.time, 0) or period
-    try:
+        runtime = (older[0] if older else fields["dl-runtime"]).time()
+    period = period or fields.get("period", Node.time, 0) or runtime
+    deadline = deadline or fields.get("deadline", Node.time, 0) or period
+    with fields.node.blamed():
         return checked_reservation(runtime, deadline, period)
-    except PykernError as error:
-        raise fields.node.error(str(error)) from None
+
+
+def ignored_keys(fields: Fields, policy: Policy) -> list[str]:
+    """The scheduling keys that this policy has no use for."""
+    if policy is not Policy.DEADLINE:
+        return fields.among(RESERVATION_KEYS[1:] if policy in SLICED else RESERVATION_KEYS)
+    unused = ["priority"] if "priority" in fields and fields["priority"].value != 0 else []
+    return unused + (fields.among(["period"]) if fields.among(("dl-runtime", "dl-period")) else [])

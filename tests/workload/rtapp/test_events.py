@@ -87,7 +87,7 @@ def test_hardware_keys_share_one_warning():
         ('"run": true', "not true"),
         ('"run"', "not nothing"),
         ('"run": 1e20', "longer than a year"),
-        ('"run_a": 1', "did you mean 'run'?"),
+        ('"rnu": 1', "did you mean 'run'?"),
         ('"lock": 3', "expected a name in quotes"),
         ('"timer": 5', "expected an object"),
         ('"timer": {"ref": "a"}', 'tasks.t.timer: "period" is missing'),
