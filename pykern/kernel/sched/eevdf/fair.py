@@ -41,7 +41,7 @@ class EevdfClass(FairClass):
 
     def after_switch(self, cpu: int, prev: Task | None, curr: Task | None) -> None:
         server = self.server.servers[cpu]
-        if server.watching:
+        if server.starved or server.running:
             server.switched(curr is not None and curr.sched_class is self)
         super().after_switch(cpu, prev, curr)
 

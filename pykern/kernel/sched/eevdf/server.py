@@ -7,7 +7,6 @@ real-time tasks have starved them for 950 ms, and a CPU with no fair task is nev
 
 from __future__ import annotations
 
-from enum import Enum
 from typing import TYPE_CHECKING
 
 from pykern.kernel.sched.base import SchedClass
@@ -21,12 +20,6 @@ if TYPE_CHECKING:
 FAIR_SERVER = Reason("throttled: the fair server gives starved normal tasks their turn", throttles=True)
 
 
-class Phase(Enum):
-    DEFERRED = 0  # fair tasks may yet get their time without it
-    RUNNING = 1
-    THROTTLED = 2  # it has run, and waits for its next period
-
-
 class Server:
     """One CPU's."""
 
@@ -34,41 +27,35 @@ class Server:
         self.kernel, self.cpu = kernel, cpu
         self.budget = kernel.config.tunables.fair_server_runtime
         self.period = kernel.config.tunables.fair_server_period
-        self.phase = Phase.DEFERRED
         self.runtime, self.deadline = self.budget, kernel.now + self.period
+        self.running = False  # it has stepped in; until then it is deferred
         self.starved = False  # fair tasks wait, and a higher class has the CPU
         self.serving = False  # a fair task has the CPU by the server's right
-        self.watching = False  # one of those may hold, or come to: it must hear of each switch
         self._charged_to = kernel.now
-        self._timer: int | None = None
+        self._timer_set = False
 
     def update(self) -> None:
         """Charge the time since the last update, during which neither `starved` nor `serving` changed."""
         now = self.kernel.now
         elapsed, self._charged_to = now - self._charged_to, now
-        if self.serving:
+        if self.serving or not (self.starved or self.running):
             self.runtime -= elapsed
-            if self.runtime <= 0 and self.phase is Phase.RUNNING:  # noticed at a tick; the overrun is owed
-                self.phase = Phase.THROTTLED
+        if self.runtime <= 0 or (self.running and self.deadline <= now):
+            if self.serving:
                 self.kernel.queues.resched(self.cpu, Reason.HIGHER_PRIORITY)
-        elif elapsed and not self.starved:
-            if self.phase is Phase.DEFERRED:
-                self.runtime -= elapsed
-            if self.runtime <= 0 or self.deadline <= now:  # the fair tasks have done without it
-                self.phase = Phase.DEFERRED
-                self._start_period()
+            self.running = self.serving = False
+            self._start_period()
 
     def switched(self, to_fair: bool) -> None:
         self.update()
-        self.starved, self.serving = False, to_fair and self.phase is Phase.RUNNING
-        self.watching = self.phase is Phase.RUNNING
+        self.starved, self.serving = False, to_fair and self.running
 
     def tasks_starve(self) -> None:
         if self.starved or not self.budget:
             return
         self.update()
-        self.starved = self.watching = True
-        if self.phase is not Phase.RUNNING:
+        self.starved = True
+        if not self.running:
             self._set_timer()
         elif self.kernel.tasks[self.kernel.rqs[self.cpu].curr_id].sched_class.band == Band.RT:
             # It had run out of tasks. It may use what is left, but at no more than its rate.
@@ -77,32 +64,25 @@ class Server:
 
     def _start_period(self) -> None:
         self.runtime, self.deadline = self.budget, self.kernel.now + self.period
-
-    def _due(self) -> int:
-        return self.deadline - self.runtime if self.phase is Phase.DEFERRED else self.deadline
+        if self.starved and not self.running:
+            self._set_timer()
 
     def _set_timer(self) -> None:
-        """One that is set too early just looks again, so a brief starvation costs no timer."""
-        due = max(self._due(), self.kernel.now)
-        if self._timer is None or due < self._timer:
-            self._timer = due
-            self.kernel.agenda.at(due, self._on_timer, None)
+        """The last moment only ever moves on, so one timer will do: if it is early, it looks again."""
+        if not self._timer_set:
+            self._timer_set = True
+            self.kernel.agenda.at(max(self.deadline - self.runtime, self.kernel.now), self._on_timer, None)
 
     def _on_timer(self, _: None) -> None:
-        if self._timer != self.kernel.now:
+        self._timer_set = False
+        if not self.starved or self.running:
             return
-        self._timer = None
-        if not self.starved or self.phase is Phase.RUNNING:
-            return
-        if self.kernel.now >= self._due():
-            owed = -self.runtime if self.phase is Phase.THROTTLED else 0
+        if self.kernel.now < self.deadline - self.runtime:
+            self._set_timer()
+        else:
+            self.running = True
             self._start_period()
-            self.runtime -= owed
-            if self.runtime > 0:
-                self.phase = Phase.RUNNING
-                self.kernel.queues.resched(self.cpu, FAIR_SERVER)
-                return
-        self._set_timer()
+            self.kernel.queues.resched(self.cpu, FAIR_SERVER)
 
 
 class FairServerClass(SchedClass):
@@ -120,10 +100,10 @@ class FairServerClass(SchedClass):
 
     def pick_next_task(self, cpu: int) -> Task | None:
         server = self.servers[cpu]
-        if not server.watching:
+        if not server.running:
             return None
         server.update()
-        if server.phase is not Phase.RUNNING or not (task := self.fair.pick_next_task(cpu)):
+        if not server.running or not (task := self.fair.pick_next_task(cpu)):
             return None
         for index in self.kernel.queues.waiting(cpu, Band.RT) if self.kernel.settings.explain else ():
             self.kernel.explain(self.kernel.tasks[index], FAIR_SERVER)
