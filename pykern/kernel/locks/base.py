@@ -1,18 +1,14 @@
 """What all locks share: waiters, holders, deadlock detection, and priority passed along chains."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
 from pykern.base.errors import DeadlockError
 from pykern.base.units import format_time
+from pykern.kernel.core import Kernel
+from pykern.kernel.locks.waiters import Waiters
 from pykern.kernel.task import Task
-from pykern.trace.events import Kind
-
-if TYPE_CHECKING:
-    from pykern.kernel.core import Kernel
+from pykern.trace.events import IDLE, Kind
 
 
 class Lock:
@@ -23,24 +19,30 @@ class Lock:
         self.kernel = kernel
         self.name = name
         self.holders: list[Task] = []
-        self.waiters: list[Task] = []
+        self.waiters = Waiters(kernel)
+
+    @property
+    def holder(self) -> Task:
+        """The first, if it has several."""
+        return self.holders[0]
 
     def take(self, task: Task) -> None:
         self.holders.append(task)
         task.held.append(self)
-        for waiter in self.waiters:
-            self._record_wait(waiter)
-        self._pass_on_priority(task.entity.cpu)
+        if self.waiters:
+            first = self.waiters.oldest()
+            self._record_wait(first.entity.cpu, first.id if len(self.waiters) == 1 else IDLE)
+            self._pass_on_priority(task.entity.cpu)
 
     def give_up(self, task: Task) -> None:
         self.holders.remove(task)
         task.held.remove(self)
 
     def wait(self, task: Task) -> None:
-        self.waiters.append(task)
+        self.waiters.add(task)
         task.blocked_on, task.waits_on = self, f"lock '{self.name}'"
         self._refuse_deadlock(task)
-        self._record_wait(task)
+        self._record_wait(task.entity.cpu, task.id)
         self.kernel.block(task)
         self._pass_on_priority(task.entity.cpu)
 
@@ -49,31 +51,35 @@ class Lock:
         task.blocked_on = None
 
     def _pass_on_priority(self, cpu: int) -> None:
-        if self.lends_priority and self.waiters:
+        if self.lends_priority:
             for holder in self.holders:
                 adjust_priority(self.kernel, holder, cpu, always=self.lends_bandwidth)
 
-    def _record_wait(self, task: Task) -> None:
-        kernel = self.kernel
-        kernel.queues.record(
-            Kind.LOCK_WAIT, task.entity.cpu, task.id, self.holders[0].id, 0, kernel.intern(self.name)
+    def _record_wait(self, cpu: int, waiter: int) -> None:
+        """IDLE stands for all the waiters, or each change of holder would log an event for each."""
+        self.kernel.queues.record(
+            Kind.LOCK_WAIT, cpu, waiter, self.holder.id, 0, self.kernel.intern(self.name)
         )
 
     def _refuse_deadlock(self, task: Task) -> None:
         """Any new cycle passes through the task that has just blocked."""
-        paths, seen = [[task]], set()
-        while paths:
-            path = paths.pop()
-            lock = path[-1].blocked_on
-            for holder in lock.holders if lock else ():
+        if not any(lock.waiters for lock in task.held):
+            return  # nobody waits for it
+        to_visit, reached_from = [task], dict[Task, Task]()
+        while to_visit:
+            waiter = to_visit.pop()
+            for holder in waiter.blocked_on.holders if waiter.blocked_on else ():
                 if holder is task:
-                    raise DeadlockError(self._describe([*path, task]))
-                if holder not in seen:
-                    seen.add(holder)
-                    paths.append([*path, holder])
+                    raise DeadlockError(self._describe(task, waiter, reached_from))
+                if holder not in reached_from:
+                    reached_from[holder] = waiter
+                    to_visit.append(holder)
 
-    def _describe(self, cycle: list[Task]) -> str:
-        kernel = self.kernel
+    def _describe(self, first: Task, last: Task, reached_from: dict[Task, Task]) -> str:
+        kernel, cycle = self.kernel, [first, last]
+        while cycle[-1] is not first:
+            cycle.append(reached_from[cycle[-1]])
+        cycle.reverse()
         links = (
             f"'{waiter.name}' waits for {waiter.waits_on}, held by '{holder.name}'"
             for waiter, holder in pairwise(cycle)
@@ -83,17 +89,12 @@ class Lock:
         return f"{kernel.workload.origin}: deadlock {where}: {'; '.join(links)}"
 
 
-def most_urgent(kernel: Kernel, tasks: list[Task]) -> Task:
-    """The first among equals."""
-    return tasks[0] if len(tasks) == 1 else min(tasks, key=lambda task: kernel.urgency(task.proxy))
-
-
 def adjust_priority(kernel: Kernel, task: Task, cpu: int, always: bool = False) -> None:
     """rt_mutex_adjust_prio_chain: run a holder at its most urgent waiter's priority, and so on down."""
     chain = [task]
     while chain:
         holder = chain.pop()
-        lent = [waiter.proxy for lock in holder.held if lock.lends_priority for waiter in lock.waiters]
+        lent = [it.waiters.most_urgent().proxy for it in holder.held if it.lends_priority and it.waiters]
         proxy = min([holder, *lent], key=kernel.urgency)
         if proxy is holder.proxy and not always:
             continue
@@ -101,8 +102,11 @@ def adjust_priority(kernel: Kernel, task: Task, cpu: int, always: bool = False) 
         kernel.reclassify(holder)
         if holder.entity.prio != old_prio:
             kernel.queues.record_prio(holder.entity, cpu, old_prio)
-        if holder.blocked_on and holder.blocked_on.lends_priority:
-            chain += holder.blocked_on.holders
+        if holder.queued_on is not None:
+            holder.queued_on.rerank(holder)
+        if lock := holder.blocked_on:
+            lock.waiters.rerank(holder)
+            chain += lock.holders if lock.lends_priority else ()
 
 
 def bandwidth_donors(task: Task) -> Iterator[Task]:

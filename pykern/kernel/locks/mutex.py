@@ -3,26 +3,26 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from typing import TYPE_CHECKING
 
 from pykern.base.errors import PykernError
-from pykern.kernel.locks.base import Lock, adjust_priority, most_urgent
+from pykern.kernel.core import Kernel
+from pykern.kernel.locks.base import Lock, adjust_priority
 from pykern.kernel.task import Task
 from pykern.workload import program
 from pykern.workload.workload import LockProtocol
-
-if TYPE_CHECKING:
-    from pykern.kernel.core import Kernel
 
 
 class Mutex(Lock):
     """A futex: unlocking wakes the most urgent waiter, which tries again and may have been overtaken."""
 
+    hands_over = False
+
     def lock(self, task: Task) -> bool:
         """False if the task blocks."""
         obstacle = self.obstacle(task)
         if obstacle:
-            task.pushed.append(program.Lock(self.name))
+            if not self.hands_over:
+                task.pushed.append(program.Lock(self.name))
             obstacle.wait(task)
         else:
             self.take(task)
@@ -42,7 +42,7 @@ class Mutex(Lock):
 
     def successors(self) -> list[Task]:
         """Choose the waiters to wake, and end their wait."""
-        waiter = most_urgent(self.kernel, self.waiters)
+        waiter = self.waiters.most_urgent()
         self.stop_waiting(waiter)
         return [waiter]
 
@@ -50,11 +50,10 @@ class Mutex(Lock):
 class InheritingMutex(Mutex):
     """The holder runs at its most urgent waiter's priority, and hands the mutex to that waiter."""
 
-    lends_priority = True
+    lends_priority = hands_over = True
 
     def successors(self) -> list[Task]:
         (heir,) = super().successors()
-        heir.pushed.pop()  # it need not try again
         self.take(heir)
         return [heir]
 
@@ -76,14 +75,24 @@ class CeilingMutex(Mutex):
 
     def __init__(self, kernel: Kernel, name: str, family: Mutexes) -> None:
         super().__init__(kernel, name)
-        self.family = family
+        self.family, self.number = family, len(family)
+
+    def take(self, task: Task) -> None:
+        self.family.ceilings_held[self] = None
+        super().take(task)
+
+    def give_up(self, task: Task) -> None:
+        del self.family.ceilings_held[self]
+        super().give_up(task)
 
     def ceiling(self) -> tuple[int, int]:
         return min(map(self.kernel.urgency, self.family.users(self.name) + self.holders))
 
     def obstacle(self, task: Task) -> Mutex | None:
-        held = [it for it in self.family.values() if isinstance(it, CeilingMutex) and it.holders]
-        highest = min((it for it in held if task not in it.holders), key=CeilingMutex.ceiling, default=None)
+        held = [it for it in self.family.ceilings_held if task not in it.holders]
+        if held == [self]:  # no need to rank all its users
+            return self
+        highest = min(held, key=lambda it: (it.ceiling(), it.number), default=None)
         if highest and highest.ceiling() <= self.kernel.urgency(task.proxy):
             return highest
         return super().obstacle(task)
@@ -100,6 +109,7 @@ class Mutexes(dict[str, Mutex]):
 
     def __init__(self, kernel: Kernel) -> None:
         self.kernel = kernel
+        self.ceilings_held: dict[CeilingMutex, None] = {}
         self._users: defaultdict[str, list[Task]] = defaultdict(list)
         self._tasks_read = 0
 

@@ -3,7 +3,8 @@
 from collections.abc import Callable
 
 from pykern.kernel.core import Kernel
-from pykern.kernel.locks.base import Lock, adjust_priority, most_urgent
+from pykern.kernel.locks.base import Lock, adjust_priority
+from pykern.kernel.locks.waiters import Waiters
 from pykern.kernel.task import Task
 
 
@@ -13,11 +14,11 @@ class WaitQueue:
     def __init__(self, kernel: Kernel, description: str) -> None:
         self.kernel = kernel
         self.description = description
-        self.waiters: list[Task] = []
+        self.waiters = Waiters(kernel)
 
     def add(self, task: Task) -> None:
-        self.waiters.append(task)
-        task.waits_on = self.description
+        self.waiters.add(task)
+        task.waits_on, task.queued_on = self.description, self.waiters
 
     def sleep(self, task: Task) -> bool:
         self.add(task)
@@ -26,8 +27,9 @@ class WaitQueue:
 
     def wake(self, count: int, cpu: int, context: int, flags: int = 0, late: int = 0) -> None:
         for _ in range(min(count, len(self.waiters))):
-            task = most_urgent(self.kernel, self.waiters)
+            task = self.waiters.most_urgent()
             self.waiters.remove(task)
+            task.queued_on = None
             self.kernel.try_to_wake_up(task, cpu, context, flags, late)
             if isinstance(task.blocked_on, PriorityDonation):
                 task.blocked_on.revoke(task, cpu)
@@ -41,13 +43,13 @@ class PriorityDonation(Lock):
     def donate(self, task: Task, owner: Task) -> None:
         link: Task | None = owner
         while link and link is not task:
-            link = link.blocked_on.holders[0] if link.blocked_on and link.blocked_on.holders else None
+            link = link.blocked_on.holder if link.blocked_on and link.blocked_on.holders else None
         if link is None and not owner.exited:  # else the replay has left the recorded order
             self.take(owner)
             self.wait(task)
 
     def revoke(self, task: Task, cpu: int) -> None:
-        (owner,) = self.holders
+        owner = self.holder
         self.stop_waiting(task)
         self.give_up(owner)
         adjust_priority(self.kernel, owner, cpu)
@@ -105,10 +107,10 @@ class RwLock(Lock):
     def unlock(self, task: Task) -> None:
         self.give_up(task)
         self._writers.discard(task)
-        while self.waiters and self._admits(waiter := self.waiters[0]):
+        while self.waiters and self._admits(waiter := self.waiters.oldest()):
             self.stop_waiting(waiter)
             self.take(waiter)
             self.kernel.try_to_wake_up(waiter, task.entity.cpu)
 
     def _admits(self, task: Task) -> bool:
-        return not self.holders or self._writers.isdisjoint([task, *self.holders])
+        return not self.holders or self._writers.isdisjoint((task, self.holder))
