@@ -10,6 +10,7 @@ from enum import Enum
 from typing import NamedTuple
 
 from pykern.base.units import format_time
+from pykern.trace.stalls import Stall
 
 BYTE_UNITS = {"GiB": 1 << 30, "MiB": 1 << 20, "KiB": 1 << 10, "B": 1}
 _LEAST_SHARE_SHOWN = 0.0005  # rounds to 0.1%
@@ -105,6 +106,7 @@ class Extras:
     tables: list[Table] = field(default_factory=list)
     series: list[Series] = field(default_factory=list)
     lanes: list[Lane] = field(default_factory=list)
+    stalls: list[Stall] = field(default_factory=list)  # only for `why`
 
     def add(self, *items: Amount | Samples | Table | Series | Lane) -> None:
         for item in items:
