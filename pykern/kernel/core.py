@@ -15,7 +15,7 @@ from pykern.kernel.settings import queue_settings
 from pykern.kernel.task import Call, Task
 from pykern.kernel.time.agenda import Agenda
 from pykern.runqueue import make_queues, make_tree
-from pykern.runqueue.protocol import WAKE_FORK
+from pykern.runqueue.protocol import FULL_SPEED, WAKE_FORK
 from pykern.runqueue.tree import Tree
 from pykern.trace.events import IDLE, Context, Kind, State
 from pykern.trace.extras import Extras
@@ -46,6 +46,7 @@ class Kernel:
         self.queues = make_queues(config.backend, self.settings, self.now)
         self.rqs = self.queues.rqs
         self.cpus = range(config.cpus)
+        self.capacities = [FULL_SPEED for _ in self.cpus]  # each CPU's speed at its highest frequency
         self.agenda = Agenda()
         self.jobs = Jobs(self)
         self.interrupts = Interrupts(self)

@@ -23,6 +23,9 @@ class Tunable:
     at_most: str | None = None  # another tunable, which bounds it
     is_feature: bool = False
 
+    def is_called(self, name: str) -> bool:
+        return name in (self.name, self.old_name)
+
     def parse(self, text: str) -> int:
         if self.is_feature and text not in ("0", "1"):
             raise PykernError("a sched feature is 0 or 1")
@@ -56,12 +59,14 @@ class Tunables:
     def __init__(self, declared: Iterable[Tunable], cpus: int) -> None:
         factor = min(cpus, 8).bit_length()
         self._declared = {it.name: it for it in declared}
+        self._names = {name: it.name for it in self._declared.values() for name in (it.old_name, it.name)}
         self._values = {it.name: it.default * (factor if it.scaled else 1) for it in self._declared.values()}
 
     def __getattr__(self, name: str) -> int:
-        if name.startswith("_") or name not in self._values:
+        """An old name works too, so that a rule which several kernels share reads one."""
+        if name.startswith("_") or name not in self._names:
             raise AttributeError(name)
-        return self._values[name]
+        return self._values[self._names[name]]
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Tunables) and self._values == other._values
@@ -114,7 +119,7 @@ class Tunables:
 
     def _find(self, name: str) -> Tunable:
         for tunable in self._declared.values():
-            if name in (tunable.name, tunable.old_name):
+            if tunable.is_called(name):
                 return tunable
         sysctls = [it.name for it in self._declared.values() if not it.is_feature]
         raise UnknownTunable(name, f"unknown name; {suggestion(name, [*sysctls, FEATURES])}")

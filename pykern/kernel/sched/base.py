@@ -134,6 +134,10 @@ class SchedClass:
         if task.entity.on_rq and not task.entity.on_cpu:
             self.task_woken(task)
 
+    def migrate(self, task: Task, cpu: int) -> None:
+        """Move a waiting task to another CPU's queue."""
+        self.kernel.queues.move(task.entity, cpu)
+
     def evict(self, task: Task) -> None:
         """The running task may no longer use its CPU."""
         self.kernel.queues.resched(task.entity.cpu, Reason.NONE)

@@ -16,6 +16,9 @@ from pykern.workload.workload import TaskSpec
 FOLDERS = (
     "cfs",
     "bfs",
+    "cfs61",
+    "eevdf",
+    "o1",
     "textbook",
 )
 
@@ -62,7 +65,7 @@ def tunables_for(
     """The defaults, then what was recorded and is modelled, then what the user asks for."""
 
     def elsewhere(name: str) -> str | None:
-        owners = [it.name for it in schedulers().values() if name in (own.name for own in it.tunables)]
+        owners = [it.name for it in schedulers().values() if any(own.is_called(name) for own in it.tunables)]
         lacking = scheduler.name or "your scheduler"
         return f"{lacking} has no {name}; these have it: {', '.join(owners)}" if owners else None
 

@@ -35,7 +35,7 @@ class StopClass(SchedClass):
 
         def move() -> None:
             if task.entity.on_rq and not task.can_run_on(task.entity.cpu):
-                self.kernel.queues.move(task.entity, self.kernel.fallback_cpu(task))
+                task.sched_class.migrate(task, self.kernel.fallback_cpu(task))
 
         self.stop_one_cpu(task.entity.cpu, move, task.entity.cpu, Context.TASK)
 

@@ -17,9 +17,11 @@ from typing import TYPE_CHECKING
 
 from pykern.base.units import MS, SECOND, US
 from pykern.kernel.sched import rt
+from pykern.kernel.sched.fair.tunables import BANDWIDTH_SLICE
 from pykern.kernel.sched.linux import linux_classes
 from pykern.kernel.sched.scheduler import Scheduler
 from pykern.kernel.tunables import Tunable, features
+from pykern.workload.taskgroups import ROOT
 from pykern.workload.workload import Workload
 
 if TYPE_CHECKING:
@@ -33,12 +35,17 @@ TUNABLES = (
     Tunable("sched_migration_cost_ns", 500 * US, -1, SECOND, old_name="sched_migration_cost"),
     Tunable("sched_nr_migrate", 32, 1, 1 << 20, unit=None),
     Tunable("sched_child_runs_first", 0, 0, 1, unit=None),
+    BANDWIDTH_SLICE,
     *features(GENTLE_FAIR_SLEEPERS=True, START_DEBIT=True, WAKEUP_PREEMPTION=True),
     *features(NEXT_BUDDY=False, LAST_BUDDY=True, CACHE_HOT_BUDDY=True, LB_BIAS=True, LB_MIN=False),
 )
 
 
 def _classes(config: Config, workload: Workload) -> list[SchedClass]:
+    if any(task.taskgroup != ROOT for task in workload.tasks) or workload.taskgroups:
+        from pykern.kernel.sched.groups.fair import GroupedCfsClass
+
+        return linux_classes(config, workload, GroupedCfsClass)
     from pykern.kernel.sched.cfs.fair import FairClass
 
     return linux_classes(config, workload, FairClass)

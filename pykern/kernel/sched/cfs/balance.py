@@ -29,7 +29,7 @@ class Balancer:
 
     def rebalance_domains(self, cpu: int) -> None:
         """On a tick, be it this CPU's or, while it sleeps tickless, that of the CPU that kicks it."""
-        kernel, rq = self.kernel, self.kernel.rqs[cpu]
+        kernel, rq = self.kernel, self.loads.rqs[cpu]
         period = kernel.settings.tick_period
         jiffies = kernel.now // period
         idleness = Idleness.BUSY if rq.nr_running else Idleness.IDLE
@@ -49,11 +49,10 @@ class Balancer:
 
     def idle_balance(self, cpu: int) -> bool:
         """A CPU whose idle spells are short would have work again before a move had paid for itself."""
-        rq = self.kernel.rqs[cpu]
-        worthwhile = (
-            self.loads.queue.shared.overloaded_cpus and rq.avg_idle >= self.tunables.sched_migration_cost_ns
-        )
-        if not worthwhile or rq.nr_queued:  # throttled real-time tasks keep it from counting as idle
+        if self.kernel.rqs[cpu].avg_idle < self.tunables.sched_migration_cost_ns:
+            return False
+        # Throttled real-time tasks keep it from counting as idle.
+        if self.loads.rqs[cpu].nr_queued or not self.loads.any_overloaded():
             return False
         self._surveys.clear()
         return any(self.load_balance(cpu, domain, Idleness.NEWLY_IDLE) for domain in self.domains[cpu])
@@ -64,7 +63,7 @@ class Balancer:
         all_pinned: set[int] = set()
         while found := self._find_busiest(domain, idleness, all_pinned):
             busiest, imbalance = found
-            crowded = self.kernel.rqs[busiest].nr_running > 1
+            crowded = self.loads.rqs[busiest].nr_running > 1
             tasks = self.loads.fair_tasks(busiest)
             if crowded and not (imbalance and any(task.can_run_on(cpu) for task in tasks)):
                 all_pinned.add(busiest)
@@ -105,7 +104,7 @@ class Balancer:
         kernel, hot_time = self.kernel, self.tunables.sched_migration_cost_ns
         if task.policy == Policy.IDLE:
             return False
-        buddies_are_hot = "CACHE_HOT_BUDDY" in self._features and kernel.rqs[cpu].nr_running
+        buddies_are_hot = "CACHE_HOT_BUDDY" in self._features and self.loads.rqs[cpu].nr_running
         if buddies_are_hot and self.loads.is_buddy(task):
             return True
         return hot_time < 0 or kernel.now - task.entity.exec_start < hot_time
@@ -114,7 +113,7 @@ class Balancer:
         """A group's first idle CPU balances for it, or else its first CPU."""
         group = domain.own_group
         return len(group) == 1 or cpu == next(
-            (it for it in group if not self.kernel.rqs[it].nr_running), group[0]
+            (it for it in group if not self.loads.rqs[it].nr_running), group[0]
         )
 
     def _find_busiest(self, domain: Domain, idleness: Idleness, excluded: set[int]) -> tuple[int, int] | None:
@@ -135,7 +134,7 @@ class Balancer:
         return None if busiest is None else (busiest, imbalance)
 
     def find_busiest_queue(self, cpus: list[int], imbalance: int) -> int | None:
-        rqs, power, load = self.kernel.rqs, self.loads.power, self.loads.weighted_cpuload
+        rqs, power, load = self.loads.rqs, self.loads.power, self.loads.weighted_cpuload
 
         def can_give(cpu: int) -> bool:
             one_heavy_task = rqs[cpu].nr_running == 1 and load(cpu) > imbalance

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from pykern.kernel.sched.base import QueueBackedClass
 from pykern.kernel.sched.cfs.balance import Balancer
 from pykern.kernel.sched.cfs.domains import domains_of, longest_balance_interval
-from pykern.kernel.sched.cfs.load import Loads
+from pykern.kernel.sched.cfs.load import CfsLoads
 from pykern.kernel.sched.cfs.placement import Placement
 from pykern.kernel.sched.cfs.queue import CfsQueue
 from pykern.kernel.sched.cfs.state import CfsSettings, SchedEntity
@@ -51,7 +51,7 @@ class FairClass(QueueBackedClass[SchedEntity]):
         kernel.track_idle_spells(longest=2 * settings.cache_hot_time)
         jiffies = kernel.now // kernel.settings.tick_period
         domains = [domains_of(kernel.config.topology, cpu, jiffies) for cpu in kernel.cpus]
-        loads = Loads(kernel, queue, self.entities)
+        loads = CfsLoads(kernel, queue, self.entities)
         self.placement = Placement(loads, domains)
         self.balancer = Balancer(loads, domains, self.stopper)
 

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol
 
 from pykern.base.units import MS
 from pykern.kernel.sched.cfs.queue import CfsQueue
-from pykern.kernel.sched.cfs.state import SchedEntity
+from pykern.kernel.sched.cfs.state import CfsRq, SchedEntity
 from pykern.kernel.task import Task
 
 if TYPE_CHECKING:
@@ -37,11 +38,21 @@ class GroupStats:
         return self.weight // self.nr_running if self.nr_running else 0
 
 
+class CpuCounts(Protocol):
+    @property
+    def nr_running(self) -> int: ...
+
+    @property
+    def nr_queued(self) -> int: ...
+
+
 class Loads:
-    def __init__(self, kernel: Kernel, queue: CfsQueue, entities: dict[int, SchedEntity]) -> None:
+    """All that placement and the balancer know of the queues. A subclass says where the tasks are."""
+
+    def __init__(self, kernel: Kernel, cfs_rqs: Sequence[CfsRq]) -> None:
         self.kernel = kernel
-        self.rqs = kernel.rqs
-        self.queue, self.cfs_rqs, self.entities = queue, queue.rqs, entities
+        self.rqs: Sequence[CpuCounts] = kernel.rqs
+        self.cfs_rqs = cfs_rqs
         threads = kernel.config.topology.threads
         self._biased = "LB_BIAS" in kernel.config.tunables.features
         self._full_power = POWER_SCALE if threads == 1 else SMT_CORE_POWER // threads
@@ -57,18 +68,20 @@ class Loads:
         return task.weight
 
     def fair_tasks(self, cpu: int) -> list[Task]:
-        """Latest arrival first, as the kernel's list has them."""
-        ids = self.kernel.queues.waiting(cpu, self.queue.band)
-        if (curr := self.kernel.curr(cpu)) and curr.entity.band == self.queue.band:
-            ids.append(curr.id)
-        return [self.kernel.tasks[it] for it in sorted(ids, key=lambda it: -self.entities[it].arrival)]
+        raise NotImplementedError
 
     def move(self, task: Task, cpu: int) -> None:
-        self.kernel.queues.move(task.entity, cpu)
+        raise NotImplementedError
 
     def is_buddy(self, task: Task) -> bool:
-        cfs_rq = self.cfs_rqs[task.entity.cpu]
-        return self.entities[task.id] in (cfs_rq.next, cfs_rq.last)
+        raise NotImplementedError
+
+    def any_overloaded(self) -> bool:
+        """Has some task of the class company on its CPU?"""
+        raise NotImplementedError
+
+    def all_busy(self) -> bool:
+        return self.kernel.queues.shared.busy_cpus == len(self.rqs)
 
     def cpu_load(self, cpu: int, index: int, local: bool) -> int:
         """target_load if local, else source_load: each errs against moving anything."""
@@ -107,7 +120,7 @@ class Loads:
 
     def update_cpu_power(self, cpu: int) -> None:
         """Take off the share of recent time that went to real-time tasks."""
-        rt_total, now = self.rqs[cpu].pressure, self.kernel.now
+        rt_total, now = self.kernel.rqs[cpu].pressure, self.kernel.now
         if not rt_total:
             return
         average, counted, halved = self._rt_averages[cpu]
@@ -120,3 +133,26 @@ class Loads:
         self._rt_averages[cpu] = average + fresh, rt_total, now - since
         total = RT_AVERAGE_PERIOD + since
         self.power[cpu] = max(1, self._full_power * (total - average - fresh) // total)
+
+
+class CfsLoads(Loads):
+    def __init__(self, kernel: Kernel, queue: CfsQueue, entities: dict[int, SchedEntity]) -> None:
+        super().__init__(kernel, queue.rqs)
+        self.queue, self.entities = queue, entities
+
+    def fair_tasks(self, cpu: int) -> list[Task]:
+        """Latest arrival first, as the kernel's list has them."""
+        ids = self.kernel.queues.waiting(cpu, self.queue.band)
+        if (curr := self.kernel.curr(cpu)) and curr.entity.band == self.queue.band:
+            ids.append(curr.id)
+        return [self.kernel.tasks[it] for it in sorted(ids, key=lambda it: -self.entities[it].arrival)]
+
+    def move(self, task: Task, cpu: int) -> None:
+        self.kernel.queues.move(task.entity, cpu)
+
+    def is_buddy(self, task: Task) -> bool:
+        cfs_rq = self.cfs_rqs[task.entity.cpu]
+        return self.entities[task.id] in (cfs_rq.next, cfs_rq.last)
+
+    def any_overloaded(self) -> bool:
+        return bool(self.queue.shared.overloaded_cpus)

@@ -44,8 +44,8 @@ class Placement:
 
         Within a cache a move costs little, and running at once beats waiting.
         """
-        rqs = self.kernel.rqs
-        if not rqs[target].nr_running or self.kernel.queues.shared.busy_cpus == len(rqs):
+        rqs = self.loads.rqs
+        if not rqs[target].nr_running or self.loads.all_busy():
             return target
         for domain in reversed(self.domains[target]):
             for group in () if domain.level is PACKAGES else domain.groups():

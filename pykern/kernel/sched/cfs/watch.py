@@ -29,11 +29,8 @@ class BalanceWatch(Queue[SchedEntity]):
         cfs_rq.overloaded = overloaded
 
     def machine_tick(self) -> None:
-        """update_cpu_load: the average keeps a passing burst from moving tasks."""
         for cfs_rq in self.rqs:
-            average, load = cfs_rq.cpu_load[1], cfs_rq.load
-            rising = load > average  # rounding down alone would never reach the load
-            cfs_rq.cpu_load = load, (average + load + rising) // 2
+            update_cpu_load(cfs_rq)
         if self.settings.balance_period:
             self.trigger_load_balance()
 
@@ -63,3 +60,10 @@ class BalanceWatch(Queue[SchedEntity]):
         if not self.overloaded_cpus and not could_spread_better:
             return 0
         return max(FOREVER if rq.pressure else self.rqs[rq.cpu].load for rq in self.core.rqs)
+
+
+def update_cpu_load(cfs_rq: CfsRq) -> None:
+    """The average keeps a passing burst from moving tasks."""
+    average, load = cfs_rq.cpu_load[1], cfs_rq.load
+    rising = load > average  # rounding down alone would never reach the load
+    cfs_rq.cpu_load = load, (average + load + rising) // 2
