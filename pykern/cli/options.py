@@ -26,7 +26,7 @@ _MACHINE = (
     _Option("hz", "hz", "N", int, "Ticks a second."),
     _Option("nohz", "nohz", "", bool, "Whether an idle CPU stops its tick."),
     _Option("highres", "highres", "", bool, "Whether timers have high resolution."),
-    _Option("preempt", "preempt", "MODEL", str, "Kernel preemption: none, voluntary or full."),
+    _Option("preempt", "preempt", "MODEL", str, "Kernel preemption: none, voluntary, full or rt."),
     _Option("sysctl", "sysctl", "NAME=VALUE", dict, "A tunable, such as rr_interval=3."),
     _Option("costs", "cost", "NAME=TIME", dict, "Of a switch, tick, wakeup, irq, migration, or all."),
     _Option("idle_latency", "idle-latency", "TIME", str, "How long a CPU takes to leave idle."),

@@ -5,19 +5,19 @@ from heapq import heappop
 
 import numpy as np
 
-from pykern.base.errors import PykernError
-from pykern.base.units import MS, SECOND, Progress, format_time
+from pykern.base.units import MS, SECOND, Progress
 from pykern.kernel.core import Kernel
 from pykern.kernel.interpreter import Interpreter
 from pykern.kernel.irq.devices import Device
 from pykern.kernel.machine import Config
+from pykern.kernel.size import SizeLimit
 from pykern.kernel.task import Task
+from pykern.kernel.validation import check_workload
 from pykern.runqueue.protocol import STOP_BITS, Stop
 from pykern.trace.events import Kind
 from pykern.trace.trace import TaskInfo, Trace
 from pykern.workload.workload import TaskSpec, Workload
 
-MAX_EVENTS = 200_000_000
 LONGEST_OPEN_RUN = 3600 * SECOND  # for a workload that should end by itself
 CHECKS = 200  # of progress and limits, in a run of known length
 
@@ -31,6 +31,7 @@ def emulate(
     every_tick: bool = False,
 ) -> Trace:
     """`explain` logs why tasks wait. `every_tick` takes no short cuts, and must give the same trace."""
+    check_workload(workload)
     scheduler = config.scheduler
     if scheduler.prepare:
         workload = scheduler.prepare(workload, config)
@@ -49,6 +50,7 @@ class Emulation:
         self.interpreter = Interpreter(kernel)
         self.lifecycle = self.interpreter.lifecycle
         self.duration = kernel.config.duration
+        self.size_limit = SizeLimit(kernel.workload, kernel.config, self.duration or LONGEST_OPEN_RUN)
 
     def run(self) -> Trace:
         kernel = self.kernel
@@ -89,16 +91,12 @@ class Emulation:
     def _check(self, _: None) -> None:
         kernel = self.kernel
         elapsed = kernel.now - kernel.config.start
-        if kernel.queues.event_count() > MAX_EVENTS:
-            raise PykernError(
-                f"{kernel.workload.origin}: the emulation passed {MAX_EVENTS:,} events after "
-                f"{format_time(elapsed)}; give a shorter --duration"
-            )
+        self.size_limit.check(kernel.queues.event_count(), elapsed)
         if self.duration is None and not kernel.workload.interrupts and self.lifecycle.stuck():
             raise _End
         if self.progress and self.duration:
             self.progress(elapsed / self.duration)
-        interval = min(self.duration // CHECKS, 60 * SECOND) if self.duration else elapsed // 16
+        interval = min(self.duration // CHECKS, 60 * SECOND, elapsed // 4) if self.duration else elapsed // 16
         kernel.agenda.at(kernel.now + max(interval, MS), self._check, None)
 
     def _end_after_switch(self, last: Task) -> None:

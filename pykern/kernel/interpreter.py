@@ -12,6 +12,7 @@ from pykern.base.errors import PykernError
 from pykern.base.units import FOREVER, format_time
 from pykern.kernel.core import IN_TASK, Kernel
 from pykern.kernel.irq.softirq import BottomHalf
+from pykern.kernel.irq.threaded import ThreadedSoftirqs
 from pykern.kernel.irq.workqueue import WorkerPool
 from pykern.kernel.jobs import abandon_burst
 from pykern.kernel.lifecycle import Lifecycle
@@ -43,6 +44,8 @@ class Interpreter:
         self.timeouts = Timeouts(kernel)
         self.sections = Sections(kernel)
         self.mutexes = Mutexes(kernel)
+        if kernel.config.preempt == "rt":
+            kernel.softirqs = ThreadedSoftirqs(kernel, self.mutexes)
         self.semaphore = cache(partial(sync.Semaphore, kernel))
         self.rwlock = cache(partial(sync.RwLock, kernel))
         self.condition = cache(lambda name: sync.WaitQueue(kernel, f"condition '{name}'"))

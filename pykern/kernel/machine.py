@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 TEXTBOOK_SCHEDULERS = tuple(name for name, it in schedulers().items() if it.ideal)
 SCHEDULERS = tuple(schedulers())
-PREEMPTION_MODELS = ("none", "voluntary", "full")
+PREEMPTION_MODELS = ("none", "voluntary", "full", "rt")
 BACKENDS = ("c", "python")
 MAX_HZ = 100_000
 
@@ -71,11 +71,6 @@ class Machine:
             name for name in self.sysctl if not has(sched, name) and any(has(it, name) for it in compared)
         }
         return replace(self, sched=sched, sysctl={k: v for k, v in self.sysctl.items() if k not in foreign})
-
-    def check(self) -> None:
-        """Refuse what is wrong whatever the input, which may yet choose the scheduler."""
-        early = self if self.sched else self.among("cfs", schedulers())
-        replace(early, sched=self.sched).resolve(Workload(()))
 
     def resolve(self, workload: Workload) -> "Config":
         """Fill in every option for this workload, and refuse those that make no sense."""
@@ -204,7 +199,7 @@ def _cpus_named(workload: Workload) -> int:
     """The fewest CPUs that hold every CPU the workload names."""
     masks = [task.cpus for task in workload.tasks] + [source.cpus for source in workload.interrupts]
     masks += [s.cpus for task in workload.tasks for s in outline(task.program) if isinstance(s, SetAffinity)]
-    return 1 + max((max(mask) for mask in masks if mask), default=0)
+    return 1 + max([0, *(max(mask) for mask in masks if mask)])
 
 
 def _costs(asked: Mapping[str, Time], ideal: bool) -> Costs:

@@ -11,6 +11,9 @@ from pykern.workload.program import Run, Section
 if TYPE_CHECKING:
     from pykern.kernel.core import Kernel
 
+# Under PREEMPT_RT a spinlock is a mutex, and only code that turns interrupts off still holds the CPU.
+PREEMPTIBLE = {"full": (Section.KERNEL,), "rt": (Section.KERNEL, Section.SPINLOCK)}
+
 
 class Sections:
     def __init__(self, kernel: Kernel) -> None:
@@ -21,7 +24,7 @@ class Sections:
     def run(self, task: Task, section: Section, work: int) -> None:
         kernel, cpu = self.kernel, task.entity.cpu
         rq = kernel.rqs[cpu]
-        if section is Section.KERNEL and self._model == "full":
+        if section in PREEMPTIBLE.get(self._model, ()):
             task.entity.work_left = work
             return
         if rq.need_resched and not rq.preempt_off:  # a switch that is already due comes first

@@ -22,7 +22,7 @@ def random_case(seed):
         hz=random.choice([100, 250, 300, 1000]),
         nohz=random.random() < 0.5,
         highres=random.random() < 0.8,
-        preempt=random.choice(["none", "voluntary", "full"]),
+        preempt=random.choice(["none", "voluntary", "full", "rt"]),
         costs=random.choice([{}, {}, {"all": 0}, {"all": "20us"}]),
         idle_latency=random.choice([0, 0, "300us"]),
         sysctl=random.choice(

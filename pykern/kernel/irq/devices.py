@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import partial
 from itertools import cycle
 from random import Random
 from typing import TYPE_CHECKING
 
 from pykern.base.errors import PykernError
+from pykern.kernel.irq.threaded import IRQ_THREAD, ThreadedSoftirqs
+from pykern.kernel.task import Call
 from pykern.trace.events import Context
-from pykern.workload.program import Duration
+from pykern.workload.program import Duration, Run
 from pykern.workload.workload import Arrival, Interrupt
 
 if TYPE_CHECKING:
@@ -26,6 +29,10 @@ class Device:
         self.number = FIRST_DEVICE_IRQ + index
         self._random = Random(f"{self.kernel.config.seed}/irq/{source.name}")
         self._arrivals = iter(source.arrivals) if source.interval is None else self._generate(source.interval)
+        # What a PREEMPT_RT recording shows in hard interrupts was not threaded, and its threads are tasks.
+        was_left_hard = source.interval is None and self.kernel.workload.hints.preempt == "rt"
+        softirqs = self.kernel.softirqs
+        self._threads = softirqs if isinstance(softirqs, ThreadedSoftirqs) and not was_left_hard else None
         self._expect_next()
 
     def draw(self, duration: Duration) -> int:
@@ -56,11 +63,18 @@ class Device:
         interrupts, due = self.kernel.interrupts, self.kernel.now
         cpu = arrival.cpu % len(self.kernel.cpus)  # a recording may be replayed on fewer CPUs
 
-        def act() -> None:
+        def act(context: Context = Context.HARDIRQ) -> bool:
             for action in arrival.actions:
-                self.interpreter.perform(action, cpu, Context.HARDIRQ, due, self.draw)
+                self.interpreter.perform(action, cpu, context, due, self.draw)
+            return True
 
+        def wake_thread(threads: ThreadedSoftirqs) -> None:
+            handler = threads.bottom_halves_off(cpu, [Run(arrival.handler)])
+            thread = threads.thread(f"irq/{self.number}-{self.source.name}", cpu, IRQ_THREAD)
+            thread.give([*handler, Call(lambda task: act(Context.TASK))])
+
+        duration, then = (0, partial(wake_thread, self._threads)) if self._threads else (arrival.handler, act)
         interrupts.deliver(
-            cpu, lambda: interrupts.handle_irq(cpu, self.number, self.source.name, arrival.handler, act)
+            cpu, lambda: interrupts.handle_irq(cpu, self.number, self.source.name, duration, then)
         )
         self._expect_next()

@@ -12,7 +12,7 @@ from pykern.trace.events import Kind
 if TYPE_CHECKING:
     from pykern.kernel.core import Kernel
 
-Action = Callable[[], None]
+Action = Callable[[], object]
 
 
 @dataclass(slots=True)

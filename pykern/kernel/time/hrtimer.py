@@ -6,8 +6,10 @@ from heapq import heappop, heappush
 from itertools import count
 from typing import TYPE_CHECKING
 
+from pykern.kernel.irq.softirq import BottomHalf
+from pykern.kernel.sched.policy import has_exact_timers
 from pykern.kernel.task import Task
-from pykern.trace.events import Context
+from pykern.trace.events import Context, Softirq
 
 if TYPE_CHECKING:
     from pykern.kernel.core import Kernel
@@ -24,10 +26,14 @@ class HrTimers:
         self._loose: list[list[tuple[int, int, int, Task]]] = [[] for _ in kernel.cpus]
         self._last_interrupt = [-1 for _ in kernel.cpus]
         self._order = count()
+        # PREEMPT_RT keeps normal tasks' timers, which may be thousands, out of the interrupt.
+        self._soft = kernel.config.preempt == "rt"
+        self._softirq_raised: set[int] = set()
 
     def sleep_until(self, task: Task, time: int, device: bool = False) -> None:
         kernel, cpu = self.kernel, task.entity.cpu
-        if device or (self._highres and not task.slack):
+        loose = task.slack or (self._soft and not has_exact_timers(task.scheduling))
+        if device or (self._highres and not loose):
             kernel.agenda.at(time, self._fire, (cpu, time, task))
         elif self._highres:
             hard = time + task.slack
@@ -81,8 +87,21 @@ class HrTimers:
             kernel.queues.charge(cpu, self._irq_cost)
         if task:
             kernel.try_to_wake_up(task, cpu, IN_HARDIRQ, 0, now - due)
-        while loose and loose[0][2] <= now:
-            hard, _, _, task = heappop(loose)
-            kernel.try_to_wake_up(task, cpu, IN_HARDIRQ, 0, max(0, now - hard))
+        if loose and loose[0][2] <= now:
+            if not self._soft:
+                self._expire_loose(cpu, IN_HARDIRQ)
+            elif cpu not in self._softirq_raised:
+                self._softirq_raised.add(cpu)
+                kernel.softirqs.raise_softirq(cpu, Softirq.HRTIMER, BottomHalf([], self._run_softirq), True)
         if kernel.softirqs.pending[cpu]:
             kernel.softirqs.do_softirq(cpu)
+
+    def _run_softirq(self, cpu: int) -> None:
+        self._softirq_raised.remove(cpu)
+        self._expire_loose(cpu, Context.SOFTIRQ)
+
+    def _expire_loose(self, cpu: int, context: int) -> None:
+        kernel, loose = self.kernel, self._loose[cpu]
+        while loose and loose[0][2] <= kernel.now:
+            hard, _, _, task = heappop(loose)
+            kernel.try_to_wake_up(task, cpu, context, 0, max(0, kernel.now - hard))
