@@ -85,14 +85,16 @@ def as_workload(
     workload = _inferred(loaded) if isinstance(loaded, Trace) else loaded
     settings, cgroups = [settings] if isinstance(settings, str) else list(settings), list(cgroups)
     if settings or cgroups:
+        from pykern.kernel.sched.registry import task_keys
         from pykern.workload.overrides import apply_overrides
 
-        return apply_overrides(workload, settings, cgroups)
+        return apply_overrides(workload, settings, cgroups, task_keys())
     return workload
 
 
 def _inferred(trace: Trace) -> Workload:
     from pykern.workload.infer import infer
+    from pykern.workload.recorded import with_system
 
-    workload = infer(trace)
+    workload = with_system(infer(trace), trace)
     return replace(workload, origin=trace.origin, warnings=(*trace.warnings, *workload.warnings))

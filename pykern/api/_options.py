@@ -14,6 +14,7 @@ from pykern.batch.grid import check_names, early_error
 from pykern.kernel.machine import Machine, Time
 from pykern.kernel.sched.registry import check_scheduler
 from pykern.trace.trace import Trace
+from pykern.workload.settings import task_globs
 from pykern.workload.workload import Workload
 
 Settings = str | Iterable[str]
@@ -51,8 +52,7 @@ class InputOptions:
         if progress and isinstance(loaded, Trace):
             progress("Inferring", 0)
         unchanged = as_workload(loaded)
-        globs = [text.rpartition(":")[0] for text in self.set]
-        return Prepared(loaded, unchanged, self.workload(unchanged), globs)
+        return Prepared(loaded, unchanged, self.workload(unchanged), task_globs(self.set))
 
 
 @dataclass(frozen=True)

@@ -30,7 +30,7 @@ from pykern.report.text import printable
 from pykern.report.trust import trust_data
 from pykern.trace.trace import TaskInfo, Trace
 from pykern.workload.names import unique_ids
-from pykern.workload.overrides import FIRST_PID
+from pykern.workload.settings import FIRST_PID
 from pykern.workload.tasksets.generate import utilisation_of
 from pykern.workload.workload import Workload
 

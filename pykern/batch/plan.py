@@ -7,6 +7,7 @@ from typing import Generic, TypeVar
 from pykern.analysis.run import Run, emulated
 from pykern.base.errors import PykernError
 from pykern.kernel.machine import Machine
+from pykern.kernel.sched.registry import task_keys
 from pykern.workload.overrides import apply_overrides
 from pykern.workload.workload import Workload
 
@@ -46,7 +47,7 @@ class Plan(Generic[T]):
     def run(self, trial: Trial) -> Outcome[T]:
         workload = self.workloads[trial.workload]
         try:
-            workload = apply_overrides(workload, trial.settings, trial.cgroups)
+            workload = apply_overrides(workload, trial.settings, trial.cgroups, task_keys())
             return Outcome(self.measure(emulated(workload, trial.machine.resolve(workload))))
         except PykernError as error:
             return Outcome(error=str(error))
