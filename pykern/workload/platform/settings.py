@@ -146,8 +146,11 @@ class Settings(DiskSettings, AppSettings):
     fault_time: int = _time(US)
     page_copy_time: int = _time(3 * US)
     reclaim_time: int = _period(US)  # for each page
+    exit_time: int = _time(100)  # for each page of a killed app
     reclaim_batch: int = _count(32)
     min_free: int = _size(0)  # 0: by the size of RAM
+    mem_buffer_size: int = _size(4 * MB, 1)  # these two are rt-app's, for its `mem`
+    lock_pages: bool = _flag(True)
     dma_slowdown: float = _setting(0.0, values.parse_percent)
 
     vm: bool = _flag(False)

@@ -6,6 +6,7 @@ from enum import IntEnum
 from typing import NamedTuple
 
 DEFAULT_DISK = "sda"
+IORUN_FILE = "iorun"  # where rt-app's event of that name writes
 
 ANDROID_NICE = {
     "urgent_audio": -19,
@@ -31,14 +32,8 @@ class IoPriority(NamedTuple):
     io_class: IoClass
     level: int  # 0 is best, 7 worst
 
-
-@dataclass(frozen=True, slots=True)
-class TaskPlatform:
-    """What the sources of waiting know of one task."""
-
-    ioprio: IoPriority | None = None  # None: by its policy and nice
-    app: str | None = None  # the process that it is a thread of; None: one of its own
-    android_priority: str | None = None  # a key of ANDROID_NICE
+    def __str__(self) -> str:
+        return "idle" if self.io_class is IoClass.IDLE else f"{self.io_class.name.lower()}/{self.level}"
 
 
 @dataclass(frozen=True, slots=True)

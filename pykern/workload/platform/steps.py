@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import Literal
 
-from pykern.workload.program import Duration, SourceStep
+from pykern.base.units import US
+from pykern.workload.program import Duration, SourceStep, typical
 
 Offset = int | Literal["next", "random"]
 """'next' goes on from the task's last use, and starts again at the end."""
@@ -18,6 +19,7 @@ class BlockStep(SourceStep):
 class FileStep(SourceStep):
     __slots__ = ()
     source = "pykern.kernel.pagecache.source"
+    file: str
 
 
 class MemoryStep(SourceStep):
@@ -46,7 +48,6 @@ class DiskIo(BlockStep):
     wait: bool = True
     writeback: bool = False  # a write that nobody is in a hurry for
     post: str | None = None  # a semaphore that its completion raises
-    limit: int | None = None  # 'next' and 'random' stay below this; None: the disk's end
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,16 +65,31 @@ class Fsync(FileStep):
 
 
 @dataclass(frozen=True, slots=True)
+class TouchFile(FileStep):
+    """Read pages of a mapped file, as running its code does."""
+
+    file: str
+    size: int
+    offset: Offset = 0
+    lock: bool = False  # mlock
+
+
+@dataclass(frozen=True, slots=True)
 class Touch(MemoryStep):
-    """Use pages of one of the process's regions, or of a mapped file."""
+    """Use pages of one of the process's regions of anonymous memory."""
 
     region: str
     size: int
     offset: int | Literal["next"] = 0  # 'next' goes on from the last touch, so the region grows
     write: bool = True
-    file: bool = False  # `region` names a file
     lock: bool = False  # mlock
-    fill: int = 0  # bytes written to the pages, at copy_rate: rt-app's `mem`
+
+
+@dataclass(frozen=True, slots=True)
+class Fill(MemoryStep):
+    """rt-app's `mem`: write this much, going round and round the task's buffer."""
+
+    size: int
 
 
 @dataclass(frozen=True, slots=True)
@@ -201,3 +217,15 @@ class Expect(AndroidStep):
 @dataclass(frozen=True, slots=True)
 class Answer(AndroidStep):
     name: str
+
+
+def least_time(step: SourceStep) -> int:
+    """Roughly: enough to tell a loop that goes round for ever in one instant."""
+    match step:
+        case Spin(_, time) | Sequenced(_, time) | RcuRead(time) | Managed(_, time) | Alarm(time):
+            return typical(time)
+        case FileIo(size=size) | Fill(size):
+            return US * bool(size)
+        case DiskIo() | RcuUpdate(None) | AwaitCompletion() | Launch() | Touch(offset="next"):
+            return US
+    return 0

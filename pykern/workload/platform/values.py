@@ -5,7 +5,7 @@ from collections.abc import Callable
 from decimal import Decimal
 
 from pykern.base.errors import PykernError, suggestion
-from pykern.workload.platform.spec import IoClass, IoPriority
+from pykern.workload.platform.spec import ANDROID_NICE, IoClass, IoPriority
 
 KB, MB, GB, TB = 1 << 10, 1 << 20, 1 << 30, 1 << 40  # binary, as the kernel counts
 PAGE = 4 * KB
@@ -93,6 +93,4 @@ def parse_ioprio(text: str) -> IoPriority:
     return IoPriority(IoClass[match[1].upper()], int(match[2] or IO_LEVELS // 2))
 
 
-def format_ioprio(priority: IoPriority) -> str:
-    name = priority.io_class.name.lower()
-    return name if priority.io_class is IoClass.IDLE else f"{name}/{priority.level}"
+parse_android_priority = one_of(*ANDROID_NICE)

@@ -1,0 +1,1 @@
+"""The I/O schedulers, a file each."""

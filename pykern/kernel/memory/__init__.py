@@ -1,0 +1,1 @@
+"""Memory: free pages and reclaim, address spaces, faults and copy-on-write."""

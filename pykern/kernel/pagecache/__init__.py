@@ -1,0 +1,1 @@
+"""The page cache: its two lists, read-ahead, flusher threads and dirty throttling."""
