@@ -1,7 +1,6 @@
 /* From what a pattern caught to the event that it makes. */
 #include "scan_line.h"
 
-enum { RUNNABLE, SLEEPING, BLOCKED, DEAD };
 enum { TIMER_OTHER, TIMER_SLEEP, TIMER_TICK, TIMER_SCHEDULER };
 enum { BINDER_CALL, BINDER_ONE_WAY, BINDER_REPLY };
 enum { AWAKE = -1, LAST_SOFTIRQ = 9, NORMAL_PRIO = 120, LAST_PRIO = 139, DEADLINE_PRIO = 255 };
@@ -15,19 +14,16 @@ static int timer_use(struct span function)
         return TIMER_SLEEP;
     if (STARTS_WITH(function, "sched_rt_period", "sched_cfs_", "hrtick", "dl_task_", "dl_server", "inactive_task"))
         return TIMER_SCHEDULER;
-    return TIMER_OTHER;
+    return is_digit(*function.at) || STARTS_WITH(function, "ffff", "(") ? SCAN_UNNAMED_TIMER : TIMER_OTHER;
 }
 
-static void set_state(struct event *e, struct span word, struct fields *f)
+/* What a state means depends on the kernel, so its number is kept, or its first and last characters. */
+static void keep_state(struct event *e, struct span word, struct fields *f)
 {
     if (is_digit(*word.at) && match("%v", word, f))
         e->arg = SCAN_UNKNOWN, e->value = f->number['v'];
-    else if (*word.at == 'R' || word.end[-1] == '+')
-        e->arg = RUNNABLE;
-    else if (*word.at == 'D')
-        e->arg = word.end[-1] == 'N' ? SLEEPING : BLOCKED; /* D|N is the old spelling of I */
     else
-        e->arg = memchr("xXZ", *word.at, 3) ? DEAD : SLEEPING;
+        e->value = (uint8_t)*word.at << 8 | (uint8_t)word.end[-1];
 }
 
 /* Some tools print the -1 of a deadline task as unsigned, so only 32 bits count. */
@@ -107,6 +103,21 @@ static bool fill_syscall(struct scanner *s, struct event *e, const struct fields
     return true;
 }
 
+/* On the way to a suspend and back, the same event tells of CPUs that go off and on. */
+static bool fill_suspend(struct event *e, const struct fields *f)
+{
+    bool begins = starts_with(f->text['s'], "begin"), worded = f->text['s'].at < f->text['s'].end;
+
+    if (f->number['a'] == NO_PID) {
+        e->value = worded ? begins : (int32_t)e->value != AWAKE;
+        return true;
+    }
+    e->kind = EVENT_CPU_ONLINE;
+    e->value = starts_with(f->text['n'], "N");
+    e->arg = clamp(f->number['a'], 0, SCAN_MAX_CPUS - 1);
+    return begins && e->arg == f->number['a'];
+}
+
 /* A thread is in its parent's process, and any other child in its own. Only task_newtask has the flags. */
 static void note_process(struct scanner *s, const struct event *fork, int64_t flags)
 {
@@ -129,7 +140,7 @@ bool fill(struct scanner *s, struct event *e, struct fields *f)
     }
     switch (e->kind) {
     case EVENT_SWITCH:
-        set_state(e, f->text['s'], f);
+        keep_state(e, f->text['s'], f);
         e->other = task_label(s, number['P'], f->text['N']);
         return e->other >= 0;
     case EVENT_FORK:
@@ -157,9 +168,17 @@ bool fill(struct scanner *s, struct event *e, struct fields *f)
         /* fall through */
     case EVENT_HRTIMER_ENTRY: case EVENT_TIMER_START: case EVENT_TIMER_ENTRY:
         e->arg = timer_use(f->text['f']);
-        /* A bare address could be the tick as well as a driver. */
-        return !STARTS_WITH(f->text['f'], "0x", "ffff") &&
-               !(e->kind == EVENT_HRTIMER_START && e->arg == TIMER_TICK);
+        if (e->kind == EVENT_TIMER_START || e->kind == EVENT_TIMER_ENTRY)
+            return e->arg != SCAN_UNNAMED_TIMER;
+        return e->kind != EVENT_HRTIMER_START || e->arg != TIMER_TICK;
+    case EVENT_EXEC:
+        if (number['p'] > 0 && number['P'] > 0 && number['p'] != number['P'] && e->task >= 0) {
+            int32_t heir = task_label(s, number['P'], f->text['n']);
+            s->labels[e->task].heir = heir;
+        }
+        return false;
+    case EVENT_SUSPEND:
+        return fill_suspend(e, f);
     case EVENT_CPU_IDLE:
         e->arg = clamp((int32_t)e->value, AWAKE, INT16_MAX);
         e->value = 0;

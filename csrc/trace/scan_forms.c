@@ -18,7 +18,8 @@ static const struct form FORMS[] = {
     FORM("sched_switch", EVENT_SWITCH,
          "prev_comm=%n prev_pid=%p prev_prio=%r prev_state=%s ==> next_comm=%N next_pid=%P next_prio=%R",
          "prev_comm=%n prev_pid=%p prev_prio=%r prev_state=%s next_comm=%N next_pid=%P next_prio=%R",
-         "task %n:%p [%r] (%s) ==> %N:%P [%R]$", "%n:%p [%r] %s ==> %N:%P [%R]$"),
+         "task %n:%p [%r] (%s) ==> %N:%P [%R]$", "%n:%p [%r] %s ==> %N:%P [%R]$",
+         "%n:%p [%r] %s ==> %N:%P [%R] Latency: "),
     FORM("sched_wakeup", EVENT_WAKEUP, WAKEUPS),
     FORM("sched_waking", EVENT_WAKING, WAKEUPS),
     FORM("cpu_idle", EVENT_CPU_IDLE, "state=%v cpu_id=%a"),
@@ -61,6 +62,9 @@ static const struct form FORMS[] = {
     FORM("block_rq_complete", EVENT_BLOCK_COMPLETE, REQUESTS),
     FORM("sched_cpu_hotplug", EVENT_CPU_ONLINE, "cpu %a %s error=0"),
     FORM("cpuhp_enter", EVENT_CPU_ONLINE, "cpu: %a target: %v step: %o"),
+    FORM("sched_process_exec", EVENT_EXEC, "filename=%_pid=%P old_pid=%p"),
+    FORM("suspend_resume", EVENT_SUSPEND, "machine_suspend[%x] %s", "CPU_O%n[%a] %s"),
+    FORM("machine_suspend", EVENT_SUSPEND, "state=%v"),
     FORM("PERF_RECORD_LOST", EVENT_GAP, "lost %v"),
 };
 
@@ -84,11 +88,14 @@ static const char *past_blanks(const char *at, const char *end)
     return at;
 }
 
-/* The first word, past perf's sample count and its "sched:". */
+/* The first word, past trace-cmd's "(+120)", or perf's sample count and its "sched:". */
 static struct span event_name(struct span text)
 {
-    const char *at = past_blanks(text.at, text.end), *end = word_end(at, text.end);
+    const char *at = past_blanks(text.at, text.end), *end;
 
+    if (at < text.end && *at == '(' && (end = memchr(at, ')', text.end - at)))
+        at = past_blanks(end + 1, text.end);
+    end = word_end(at, text.end);
     if (end < text.end && *end == ' ' && is_digit(*at))
         end = word_end(at = past_blanks(end, text.end), text.end);
     if (text.end - end > 1 && *end == ':' && end[1] != ' ')

@@ -56,7 +56,7 @@ int32_t intern(struct scanner *s, int32_t pid, struct span text)
         s->error = SCAN_NO_MEMORY;
     if (s->error)
         return SCAN_UNKNOWN;
-    s->labels[s->label_count] = (struct label){memcpy(copy, text.at, length), pid, length, root, .hint = -1, .task = -1};
+    s->labels[s->label_count] = (struct label){memcpy(copy, text.at, length), pid, length, root, .hint = -1, .heir = -1, .task = -1};
     *find(s, pid, copy, length) = s->label_count + 1;
     return s->label_count++;
 }

@@ -57,7 +57,7 @@ static bool take_time(struct span *left, int64_t *time)
     } else {
         *time = -1;
     }
-    return take_char(left, ' ') || take_char(left, '\t');
+    return take_char(left, ' ') || take_char(left, '\t') || *time < 0; /* a count may touch the flags */
 }
 
 /* "[002] d.h3", "[002]", the latency format's "2d.h3", or nothing. */
@@ -84,6 +84,7 @@ static bool take_cpu_and_flags(struct span *left, struct columns *c)
         if (cpu.end == cpu.at || word.end - cpu.end < 4 || *cpu.end == '/')
             return c->time >= 0;
         left->end = word.at;
+        c->narrow = true;
         take_digits(&cpu, &c->cpu);
     }
     c->context = word.end - word.at >= 4 ? context : 0;
@@ -142,6 +143,24 @@ bool split_columns(struct span line, struct columns *c)
            (split_from(line, line.at + NAME_COLUMN, c) || split_from(line, line.at, c));
 }
 
+bool split_graph_columns(struct span line, struct columns *c)
+{
+    const char *bar = memchr(line.at, '|', line.end - line.at);
+    struct fields f;
+
+    if (!bar || line.end - line.at < 3 || memcmp(line.end - 3, " */", 3))
+        return false;
+    struct span stamp = {line.at, bar}, text = {bar, line.end - 3};
+    *c = (struct columns){.name = {line.at, line.at}, .pid = -1, .tgid = -1, .time = -1};
+    take_blanks(&stamp);
+    take_time(&stamp, &c->time);
+    if (stamp.end == bar || !match("| %a)%_/* %e", text, &f) || f.number['a'] < 0)
+        return false;
+    c->cpu = f.number['a'];
+    c->rest = f.text['e'];
+    return c->time >= 0;
+}
+
 /* Decimal or 0x; like the kernel's u64, it wraps. Returns where it ends, or NULL. */
 static const char *read_number(const char *at, const char *end, bool hex, int64_t *number)
 {
@@ -157,6 +176,17 @@ static const char *read_number(const char *at, const char *end, bool hex, int64_
         sum = sum * 16 + (is_digit(*at) ? *at - '0' : (*at | 32) - 'a' + 10);
     *number = (int64_t)(negative ? -sum : sum);
     return at > first ? at : NULL;
+}
+
+/* With options/fields, the kernel prints a number twice: "0x78 (120)". */
+static const char *past_repetition(struct span number, const char *end)
+{
+    int64_t again;
+
+    if (!starts_with(number, "0x") || !starts_with((struct span){number.end, end}, " ("))
+        return number.end;
+    const char *at = read_number(number.end + 2, end, false, &again);
+    return at && at < end && *at == ')' ? at + 1 : number.end;
 }
 
 /* Whether text starts with the pattern. In it, a blank is a run of blanks and $ is the end;
@@ -194,13 +224,14 @@ bool match(const char *pattern, struct span text, struct fields *f)
             return true;
         }
         if (letter == 's' || letter == 'f' || letter == 'w') {
-            while (at < end && *at != ' ' && *at != ')')
+            while (at < end && *at != ' ' && (*at != ')' || letter != 's'))
                 at++;
             if ((caught->end = at) == caught->at)
                 return false;
         } else if (!(at = read_number(at, end, (letter | 32) == 'h', &f->number[letter]))) {
             return false;
         }
+        at = past_repetition((struct span){caught->at, at}, end);
     }
     return true;
 }

@@ -4,7 +4,7 @@
 
 #include <string.h>
 
-enum { NO_PID = -1, EVENT_NAME = -2, DISK_NAME = -3 }; /* in a label's pid: what sort of string it is */
+enum { NO_PID = -1, EVENT_NAME = -2, DISK_NAME = -3, BUFFER_NAME = -4 }; /* in a label's pid: what sort of string it is */
 
 struct span {
     const char *at, *end;
@@ -15,6 +15,7 @@ struct columns {
     struct span name, rest;
     int64_t pid, tgid, cpu, time; /* each is -1 if the line does not tell */
     uint8_t context;
+    bool narrow; /* the latency format, whose names are cut to 8 characters */
 };
 
 /* What a pattern's %-letters caught, by letter. */
@@ -61,6 +62,8 @@ struct form {
 };
 
 bool split_columns(struct span line, struct columns *columns);
+/* The same for the function_graph tracer, which prints an event as a comment. */
+bool split_graph_columns(struct span line, struct columns *columns);
 bool match(const char *pattern, struct span text, struct fields *fields);
 /* The index of this label, or SCAN_UNKNOWN with the scanner's error set. */
 int32_t intern(struct scanner *s, int32_t pid, struct span text);

@@ -48,7 +48,9 @@ class Cpu:
     def __init__(self, trace: Trace, rows: Ints) -> None:
         self._trace, self._rows = trace, rows
         self._kinds = trace.events["kind"][rows]
-        switches = self.select(Kind.SWITCH)
+        self._switches = switches = self.select(Kind.SWITCH, Kind.GAP)
+        gaps = switches["kind"] == Kind.GAP
+        switches["prio"][gaps] = switches["other_prio"][gaps] = FIRST_NORMAL_PRIO
         first = switches[:1] if len(switches) else np.array([(IDLE, 0)], [("task", "i4"), ("prio", "u1")])
         self.stint_start: Ints = np.append(-FOREVER, switches["time"])
         self.stint_task: Ints = np.append(first["task"], switches["other"])
@@ -91,13 +93,18 @@ class Cpu:
     @cached_property
     def stint_throttled(self) -> Flags:
         """From when a runnable real-time task gives way to a normal one, until real-time work is back."""
-        switches = self.select(Kind.SWITCH)
+        switches = self._switches
         real_time = (self.stint_rank < FIRST_NORMAL_PRIO) & (self.stint_task != IDLE)
         gave_way = (rank(switches["prio"]) < FIRST_NORMAL_PRIO) & (switches["arg"] == State.RUNNABLE)
         gave_way = np.append(False, gave_way & (switches["task"] != IDLE)) & ~real_time
         latest = np.maximum.accumulate(np.where(gave_way | real_time, np.arange(len(real_time)), 0))
         throttled: Flags = gave_way[latest]
         return throttled
+
+    @cached_property
+    def idling(self) -> Intervals:
+        stints = np.flatnonzero(self.stint_task == IDLE)
+        return Intervals(self.stint_start[stints], np.append(self.stint_start, FOREVER)[stints + 1])
 
     def idle_time(self, start: int, end: int) -> int:
         if not self.seen:

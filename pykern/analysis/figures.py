@@ -26,6 +26,12 @@ def _latency(statistic: str) -> Figure:
     )
 
 
+def _delay(statistic: str) -> Figure:
+    return Figure(
+        f"{statistic} delay", Unit.TIME, lambda tasks, _: getattr(tasks.delay_with_open, statistic, None)
+    )
+
+
 def _of_jobs(title: str, unit: Unit, measure: Callable[[Jobs], float | None]) -> Figure:
     return Figure(title, unit, lambda tasks, _: measure(tasks.jobs) if tasks.jobs else None)
 
@@ -40,6 +46,7 @@ def _job_time(name: str, column: str, statistic: str) -> Figure:
 
 FIGURES: dict[str, Figure] = {
     **{statistic: _latency(statistic) for statistic in Summary._fields},
+    **{f"delay_{statistic}": _delay(statistic) for statistic in Summary._fields},
     "longest_wait": Figure("longest wait", Unit.TIME, lambda tasks, _: tasks.longest_wait_ns),
     "open_wait": Figure("wait still open at the end", Unit.TIME, lambda tasks, _: tasks.open_wait_ns),
     "preempted": Figure("time spent preempted", Unit.TIME, lambda tasks, _: tasks.preempted_ns),
@@ -74,7 +81,7 @@ FIGURES: dict[str, Figure] = {
         for statistic in Summary._fields
     },
 }
-_SHORT_NAMES = {name: f"{name}_max" for name in ("response", "lateness", "tardiness")}
+_SHORT_NAMES = {name: f"{name}_max" for name in ("delay", "response", "lateness", "tardiness")}
 
 
 def named_figure(name: str) -> Figure:

@@ -30,24 +30,21 @@ class Gaps:
             found[here] = np.append(self._starts[number], FOREVER)[later]
         return found
 
-    def last_end(self, cpu: Ints, time: Ints) -> Ints:
-        """For each CPU and time, the end of the last gap that was over by then, or -FOREVER."""
-        found = np.full(len(time), -FOREVER)
-        for number, here in self._each(cpu):
-            ends = self._ends[number]
-            found[here] = np.append(-FOREVER, ends)[np.searchsorted(ends, time[here], "right")]
-        return found
+    def overlap(self, start: Ints, end: Ints) -> Flags:
+        """Whether any CPU has a gap within each of these stretches."""
+        return np.asarray(self._earliest_start_from[np.searchsorted(self._all_ends, start, "right")] < end)
 
-    def hide(self, cpu: Ints, start: Ints, end: Ints, ends_there: Flags) -> Flags:
+    def hide(self, cpu: Ints, start: Ints, end: Ints, got: Ints) -> Flags:
         """Whether a task that was off the CPU, queued on `cpu`, may have run unseen from start to end.
 
-        Across another CPU's gap a wait is believed only if the task was seen to get the CPU it was queued
-        on, and that CPU never went idle first.
+        Across another CPU's gap a wait is believed only if the task was seen to get a CPU (else `got` is
+        -1), and the one that it was queued on never went idle first.
         """
-        hidden: Flags = self._earliest_start_from[np.searchsorted(self._all_ends, start, "right")] < end
-        doubtful = np.flatnonzero(hidden & ends_there)
-        cpu, start, end = cpu[doubtful], start[doubtful], end[doubtful]
-        hidden[doubtful] = (self.first_start(cpu, start) < end) | self._went_idle(cpu, start, end)
+        hidden = self.overlap(start, end)
+        doubtful = np.flatnonzero(hidden & (got >= 0))
+        cpu, start, end, got = cpu[doubtful], start[doubtful], end[doubtful], got[doubtful]
+        in_gap = np.minimum(self.first_start(cpu, start), self.first_start(got, start)) < end
+        hidden[doubtful] = in_gap | self._went_idle(cpu, start, end)
         return hidden
 
     def _went_idle(self, cpu: Ints, start: Ints, end: Ints) -> Flags:

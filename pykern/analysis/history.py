@@ -1,13 +1,16 @@
 """A trace indexed by task and by CPU, for questions about single waits."""
 
 from collections.abc import Iterable
+from functools import cached_property
 
 import numpy as np
 
 from pykern.analysis.arrays import Ints
 from pykern.analysis.cpus import Cpus
+from pykern.analysis.delays import lateness
 from pykern.analysis.spans import Spans, spans_of
 from pykern.trace.events import Events, Kind
+from pykern.trace.rows import rows_of
 from pykern.trace.trace import Trace
 
 
@@ -42,6 +45,23 @@ class History:
 
     def events(self, kind: Kind, task: int, column: str = "task") -> Events:
         return self.trace.events.take(self.rows(kind, task, column))
+
+    def lateness(self, wakeups: Ints) -> Ints:
+        """How long before the wake-ups in these rows their timers or interrupts were due."""
+        rows, late = self._lateness
+        return late[np.searchsorted(rows, wakeups)]
+
+    @cached_property
+    def _lateness(self) -> tuple[Ints, Ints]:
+        rows = rows_of(self.trace.events, Kind.WAKEUP)
+        return rows, lateness(self.trace, rows)
+
+    def has(self, kind: Kind) -> bool:
+        return bool(self._counts[kind])
+
+    @cached_property
+    def _counts(self) -> Ints:
+        return np.bincount(self.trace.events["kind"], minlength=len(Kind))
 
     def wakeups_at(self, task: int, times: Ints) -> Events:
         """The events that woke this task at these times."""

@@ -44,6 +44,7 @@ class Spans(NamedTuple):
     cpu: Ints  # where it runs, is queued, or went to sleep
     next_phase: Ints
     next_cpu: Ints
+    row: Ints  # of the event that began it; -1 if that is not in the trace
 
     def where(self, chosen: Flags | Ints | slice) -> "Spans":
         return Spans(*(column[chosen] for column in self))
@@ -63,28 +64,47 @@ def span_blocks(trace: Trace) -> Iterator[Spans]:
         if wait.preempted:
             last_seen.last[waiter] = last_phase.last[waiter] = PREEMPTED
             last_cpu.last[waiter] = wait.cpu
+    last_row = Memory(count, -1, np.int64)
     for first in range(0, len(trace.events), BLOCK):
-        task, phase, time, cpu = _changes(trace.events[first : first + BLOCK], count)
+        task, phase, time, cpu, row = _changes(trace.events[first : first + BLOCK], count, bool(gaps))
         runs = Runs(task)
         # Only a sleeper can be woken. After a wake-up that is dropped here, the task is no sleeper either.
         void = (last_seen.shift(runs, phase) < ASLEEP) & (phase >= WOKEN) & (phase <= FORKED)
         if void.any():
-            task, phase, time, cpu = (column[~void] for column in (task, phase, time, cpu))
+            task, phase, time, cpu, row = (column[~void] for column in (task, phase, time, cpu, row))
             runs = Runs(task)
         before = last_phase.shift(runs, phase), last_time.shift(runs, time)
-        yield _trusted(Spans(task, *before, time, last_cpu.shift(runs, cpu), phase, cpu), trace, gaps)
+        spans = Spans(
+            task, *before, time, last_cpu.shift(runs, cpu), phase, cpu, last_row.shift(runs, row + first)
+        )
+        yield _trusted(spans, trace, gaps)
     end, over = np.full(count, trace.end), np.full(count, END, np.int8)
-    cut = Spans(np.arange(count), last_phase.last, last_time.last, end, last_cpu.last, over, last_cpu.last)
+    cut = Spans(
+        np.arange(count),
+        last_phase.last,
+        last_time.last,
+        end,
+        last_cpu.last,
+        over,
+        last_cpu.last,
+        last_row.last,
+    )
     yield _trusted(cut, trace, gaps)
 
 
-def _changes(events: Events, tasks: int) -> tuple[Ints, Ints, Ints, Ints]:
-    """The task, new phase, time and CPU of each change, grouped by task. A switch makes two."""
+def _changes(events: Events, tasks: int, with_gaps: bool) -> tuple[Ints, Ints, Ints, Ints, Ints]:
+    """The task, new phase, time, CPU and row of each change, grouped by task. A switch or gap makes two."""
     kind = events["kind"]
-    if not (wanted := kind <= int(Kind.WAKEUP_NEW)).all():
-        events = events.compress(wanted)
+    wanted = kind <= int(Kind.WAKEUP_NEW)
+    if with_gaps:
+        wanted |= kind == int(Kind.GAP)
+    if len(rows := np.flatnonzero(wanted)) < len(events):
+        events = events.take(rows)
         kind = events["kind"]
     switch, arg = kind == int(Kind.SWITCH), events["arg"]
+    if with_gaps:  # it is as if one task died there, and the other were switched in
+        gap = kind == int(Kind.GAP)
+        switch, arg = switch | gap, np.where(gap, np.int16(State.DEAD), arg)
     task = np.empty((len(events), 2), np.int32)
     task[:, 0], task[:, 1] = events["task"], np.where(switch, events["other"], IDLE)
     phase = np.full((len(events), 2), RUNNING, np.int8)
@@ -92,27 +112,25 @@ def _changes(events: Events, tasks: int) -> tuple[Ints, Ints, Ints, Ints]:
     order = grouping_order(task.ravel(), tasks)[np.count_nonzero(task == IDLE) :]
     event = order >> 1
     cpu = np.where(switch, events["cpu"], arg)
-    return task.take(order), phase.take(order), events["time"].take(event), cpu.take(event)
+    return task.take(order), phase.take(order), events["time"].take(event), cpu.take(event), rows.take(event)
 
 
 def _trusted(spans: Spans, trace: Trace, gaps: Gaps) -> Spans:
     """Apply what a span's end says about it, and leave out what lost events may hide."""
-    _, phase, start, end, cpu, next_phase, next_cpu = spans
+    _, phase, start, end, cpu, next_phase, next_cpu, row = spans
     leaves = (next_phase == PREEMPTED) | (next_phase == ASLEEP) | (next_phase == UNKNOWN)
     entered_unseen = np.flatnonzero(leaves & (phase != RUNNING))
     if not gaps and not len(entered_unseen):
         return spans
     phase, start, end, cpu = phase.copy(), start.copy(), end.copy(), cpu.copy()
-    # A task that leaves a CPU was on it: since the trace began, or since the CPU's last gap.
+    # A task that leaves a CPU was on it: since the trace began.
     phase[entered_unseen], cpu[entered_unseen] = RUNNING, next_cpu[entered_unseen]
     if gaps:
-        known_from = gaps.last_end(cpu[entered_unseen], end[entered_unseen])
-        start[entered_unseen] = np.maximum(start[entered_unseen], known_from)
         running = phase == RUNNING
         end[running] = np.clip(gaps.first_start(cpu[running], start[running]), start[running], end[running])
-        hidden = gaps.hide(cpu, start, end, ends_there=(next_phase == RUNNING) & (next_cpu == cpu))
-        phase[hidden & ~running] = UNKNOWN
-    return Spans(spans.task, phase, start, end, cpu, next_phase, next_cpu)
+        hidden = gaps.hide(cpu, start, end, np.where(next_phase == RUNNING, next_cpu, -1)) & ~running
+        phase[~np.isin(spans.task, list(trace.followed)) if trace.followed else hidden] = UNKNOWN
+    return Spans(spans.task, phase, start, end, cpu, next_phase, next_cpu, row)
 
 
 def spans_of(trace: Trace, tasks: list[int] | None = None) -> Spans:

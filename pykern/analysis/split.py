@@ -10,8 +10,9 @@ from pykern.analysis.arrays import Flags, Ints
 from pykern.analysis.cpus import FIRST_NORMAL_PRIO, Cpu, between, rank
 from pykern.analysis.history import History
 from pykern.analysis.spans import PREEMPTED, RUNNING, WOKEN
+from pykern.analysis.throttling import throttling
 from pykern.base.units import SECOND, US
-from pykern.kernel.machine import TEXTBOOK_SCHEDULERS, Config
+from pykern.kernel.machine import Config
 from pykern.trace.events import IDLE, Context, Kind
 from pykern.trace.reasons import Reason
 
@@ -24,9 +25,9 @@ PARTS = (
     "other_tasks",
     "throttled",
     "lock",
+    "unknown",
 )
-_LATENCY, _HANDLER, _SOFTIRQ, _POINT, _SCHEDULER, _TASKS, _THROTTLED, _LOCK = range(len(PARTS))
-_ONE_QUEUE = ("bfs", *TEXTBOOK_SCHEDULERS)
+_LATENCY, _HANDLER, _SOFTIRQ, _POINT, _SCHEDULER, _TASKS, _THROTTLED, _LOCK, _UNKNOWN = range(len(PARTS))
 # A recording does not show schedule() begin. A switch this soon after an interrupt or a wake-up is its work.
 _SWITCH_PATH = 30 * US
 
@@ -45,6 +46,9 @@ class Split:
 class Splitter:
     def __init__(self, history: History, config: Config | None) -> None:
         self._history, self._config = history, config
+        trace = history.trace
+        self._one_queue = trace.scheduler == "bfs" or bool(config and config.scheduler.one_queue)
+        self._sees_moves = trace.emulated or history.has(Kind.MIGRATE)
 
     def waking(self, split: Split, task: int, due: int, woken: int) -> None:
         """From when a timer or an interrupt was due until its handler woke the task."""
@@ -66,17 +70,23 @@ class Splitter:
         """The CPUs that it waited for, each from when until when. With one queue: the CPU it got."""
         spans = self._history.spans(task)
         start, end = int(spans.start[span]), int(spans.end[span])
-        if self._history.trace.scheduler in _ONE_QUEUE:
-            return [(int(spans.next_cpu[span]), start, end)]
+        first, got = int(spans.cpu[span]), int(spans.next_cpu[span])
+        if self._one_queue:
+            return [(got, start, end)]
+        if first != got and not self._sees_moves:  # it had left by the time that its CPU had nothing to do
+            idle_from, idle_to = self._history.cpus[first].idling
+            idled = int(np.searchsorted(idle_to, start, "right"))
+            moved = min(max(int(idle_from[idled]), start), end) if idled < len(idle_to) else end
+            return [(first, start, moved), (got, moved, end)]
         moves = self._history.events(Kind.MIGRATE, task)
         moves = moves[(moves["time"] >= start) & (moves["time"] < end)]
-        cpus, times = [int(spans.cpu[span]), *moves["arg"].tolist()], [start, *moves["time"].tolist(), end]
+        cpus, times = [first, *moves["arg"].tolist()], [start, *moves["time"].tolist(), end]
         return [(cpu, low, high) for cpu, (low, high) in zip(cpus, pairwise(times), strict=True)]
 
     def _on_cpu(self, split: Split, task: int, span: int, cpu: Cpu, start: int, end: int) -> None:
         spans = self._history.spans(task)
         given, reasons, numbers = self._reasons(task, span)
-        edges = [layer.edges(start, end) for layer in (cpu.hardirqs, cpu.softirqs, cpu.sections)]
+        edges = [layer.edges(start, end) for layer in (cpu.hardirqs, cpu.softirqs, cpu.sections, cpu.lost)]
         waking = self._waking_costs(task, span, cpu)
         cuts = _cuts(
             start, end, *(between(it, start, end) for it in (cpu.stint_start, given, waking)), *edges
@@ -88,11 +98,15 @@ class Splitter:
             throttled = np.array([Reason.of(reason).throttles for reason in reasons.tolist()])[said]
             held_up = cpu.sections.hold(times) & (reasons[said] == Reason.NONE)
         else:
-            throttled, held_up = self._by_priority(task, span, cpu, stint)
+            own = self._rank(task, span)
+            throttled, words = throttling(cpu, stint, own, start, end)
+            held_up = self._awaits_preemption(task, span, own, cpu, stint)
+            if ns := int(lengths[throttled & ~cpu.lost.hold(times)].sum()):
+                split.reasons[words] += ns
         hard, soft = cpu.hardirqs.hold(times) | (times < waking[0]), cpu.softirqs.hold(times)
         parts = np.select(
-            [hard, soft, throttled, (runner == IDLE) | (times < waking[1]), held_up],
-            [_HANDLER, _SOFTIRQ, _THROTTLED, _SCHEDULER, _POINT],
+            [cpu.lost.hold(times), hard, soft, throttled, (runner == IDLE) | (times < waking[1]), held_up],
+            [_UNKNOWN, _HANDLER, _SOFTIRQ, _THROTTLED, _SCHEDULER, _POINT],
             _TASKS,
         )
         switched_in = spans.next_phase[span] == RUNNING and end == spans.end[span]
@@ -105,7 +119,9 @@ class Splitter:
         for other in np.unique(runner[ran]).tolist():
             split.ran[other] += int(lengths[ran & (runner == other)].sum())
         for index in np.unique(said).tolist():
-            if words := Reason.of(int(reasons[index])).words(int(numbers[index])):
+            if words := Reason.of(int(reasons[index])).words(
+                int(numbers[index]), self._history.trace.strings
+            ):
                 split.reasons[words] += int(np.diff(cuts)[said == index].sum())
 
     def _waking_costs(self, task: int, span: int, cpu: Cpu) -> Ints:
@@ -137,17 +153,23 @@ class Splitter:
         times = np.append(start, np.maximum(events["time"], start))
         return times, np.append(Reason.NONE, events["arg"]), np.append(0, events["value"])
 
-    def _by_priority(self, task: int, span: int, cpu: Cpu, stint: Ints) -> tuple[Flags, Flags]:
-        """In a recording, a real-time task behind a weaker one is throttled, or cannot preempt yet."""
+    def _rank(self, task: int, span: int) -> int:
+        """As the wait began. One that began before a window has the rank of its next turn."""
+        row = self._history.spans(task).row[span]
+        if row >= 0:
+            return int(rank(self._history.trace.events["prio"][row : row + 1])[0])
+        return int(
+            rank(self._history.events(Kind.SWITCH, task, "other")["other_prio"][:1]).min(
+                initial=FIRST_NORMAL_PRIO
+            )
+        )
+
+    def _awaits_preemption(self, task: int, span: int, own: int, cpu: Cpu, stint: Ints) -> Flags:
+        """In a recording, a woken real-time task is behind a weaker one only until a preemption point."""
         spans = self._history.spans(task)
-        preempted = spans.phase[span] == PREEMPTED
-        events = self._history.events(Kind.SWITCH if preempted else Kind.WAKEUP, task)
-        own = rank(events["prio"][events["time"] == spans.start[span]]).min(initial=FIRST_NORMAL_PRIO)
-        if own >= FIRST_NORMAL_PRIO:
-            return np.zeros(len(stint), bool), np.zeros(len(stint), bool)
-        # Once the CPU has switched, it has passed a preemption point.
+        urgent = own < FIRST_NORMAL_PRIO and spans.phase[span] != PREEMPTED
         no_switch_yet = cpu.stint_start[stint] <= spans.start[span]
-        return cpu.stint_throttled[stint], (cpu.stint_rank[stint] > own) & no_switch_yet & ~preempted
+        return np.asarray((cpu.stint_rank[stint] > own) & no_switch_yet & urgent)
 
 
 def _cuts(start: int, end: int, *inner: Ints) -> Ints:

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from pykern.analysis.arrays import Ints, Memory, Runs, joined, split_by
+from pykern.analysis.delays import knows_delays, lateness
 from pykern.analysis.jobs import Jobs, jobs_by_task, pool_jobs
 from pykern.analysis.spans import END, FORKED, PREEMPTED, RUNNING, WOKEN, Spans, span_blocks
 from pykern.analysis.summary import Summary, summarise
@@ -31,6 +32,9 @@ class TaskFigures:
     open_latencies: Ints = field(repr=False)  # so far, of wake-ups that had not by the end
     jobs: Jobs | None = field(repr=False)
     indexes: tuple[int, ...] = field(default=(), repr=False)  # into `Trace.tasks`
+    # From when each wake-up was due until it reached a CPU. None if the trace has no timer events.
+    delays: Ints | None = field(default=None, repr=False)
+    open_delays: Ints | None = field(default=None, repr=False)
 
     @property
     def wakeups(self) -> int:
@@ -48,10 +52,29 @@ class TaskFigures:
     @cached_property
     def latency_with_open(self) -> Summary | None:
         """The same, with wake-ups still waiting at the end counted wherever they make it worse."""
-        if not len(self.open_latencies):
-            return self.latency
-        everything = summarise(joined([self.latencies, self.open_latencies]))
-        return Summary(*map(max, everything, self.latency)) if everything and self.latency else everything
+        return _with_open(self.latency, self.latencies, self.open_latencies)
+
+    @cached_property
+    def delay(self) -> Summary | None:
+        return None if self.delays is None else summarise(self.delays)
+
+    @cached_property
+    def delay_with_open(self) -> Summary | None:
+        if self.delays is None or self.open_delays is None:
+            return None
+        return _with_open(self.delay, self.delays, self.open_delays)
+
+
+def _with_open(summary: Summary | None, finished: Ints, unfinished: Ints) -> Summary | None:
+    if not len(unfinished):
+        return summary
+    everything = summarise(joined([finished, unfinished]))
+    return Summary(*map(max, everything, summary)) if everything and summary else everything
+
+
+def _joined_if_known(parts: Sequence[Ints | None]) -> Ints | None:
+    known = [part for part in parts if part is not None]
+    return joined(known) if known else None
 
 
 def pool(name: str, tasks: Sequence[TaskFigures]) -> TaskFigures:
@@ -72,6 +95,8 @@ def pool(name: str, tasks: Sequence[TaskFigures]) -> TaskFigures:
         open_latencies=joined([task.open_latencies for task in tasks]),
         jobs=pool_jobs([task.jobs for task in tasks if task.jobs]),
         indexes=tuple(index for task in tasks for index in task.indexes),
+        delays=_joined_if_known([task.delays for task in tasks]),
+        open_delays=_joined_if_known([task.open_delays for task in tasks]),
     )
 
 
@@ -87,6 +112,8 @@ class _Tally:
         self.open_wakeup = np.zeros(tasks, bool)
         self.woken: list[Ints] = []
         self.latencies: list[Ints] = []
+        self.wakeup_rows: list[Ints] = []
+        self.open_row: Ints = np.zeros(tasks, np.int64)
         self._last_cpu = Memory(tasks, -1, np.int16)
 
     def add(self, spans: Spans) -> None:
@@ -111,10 +138,11 @@ class _Tally:
         served = np.flatnonzero((spans.phase == WOKEN) & (spans.next_phase == RUNNING))
         self.woken.append(spans.task.take(served))
         self.latencies.append(waited.take(served))
+        self.wakeup_rows.append(spans.row.take(served))
         stints = np.flatnonzero(running)
         self._count_migrations(spans.task.take(stints), spans.cpu.take(stints))
         if spans.next_phase[0] == END:
-            self.open_wait = waited
+            self.open_wait, self.open_row = waited, spans.row
             self.open_wakeup = ((spans.phase == WOKEN) | (spans.phase == FORKED)) & (waited > 0)
 
     def _count_migrations(self, task: Ints, cpu: Ints) -> None:
@@ -128,7 +156,12 @@ def task_figures(trace: Trace) -> list[TaskFigures]:
     tally = _Tally(trace)
     for spans in span_blocks(trace):
         tally.add(spans)
-    latencies = split_by(joined(tally.woken), count, joined(tally.latencies))
+    woken, waits = joined(tally.woken), joined(tally.latencies)
+    latencies, delays, open_delays = split_by(woken, count, waits), None, tally.open_wait.copy()
+    if knows_delays(trace):
+        late = lateness(trace, np.append(joined(tally.wakeup_rows), tally.open_row[tally.open_wakeup]))
+        delays = split_by(woken, count, waits + late[: len(waits)])
+        open_delays[tally.open_wakeup] += late[len(waits) :]
     jobs = jobs_by_task(trace)
     return [
         TaskFigures(
@@ -146,6 +179,8 @@ def task_figures(trace: Trace) -> list[TaskFigures]:
             open_latencies=tally.open_wait[index : index + int(tally.open_wakeup[index])],
             jobs=jobs[index],
             indexes=(index,),
+            delays=delays[index] if delays else None,
+            open_delays=open_delays[index : index + int(tally.open_wakeup[index])] if delays else None,
         )
         for index, task in enumerate(trace.tasks)
     ]

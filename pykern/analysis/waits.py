@@ -2,12 +2,10 @@
 
 import numpy as np
 
-from pykern.analysis.arrays import Ints
-from pykern.analysis.cpus import Cpu
 from pykern.analysis.history import History
 from pykern.analysis.locks import lock_waits
 from pykern.analysis.spans import ASLEEP, END, RUNNING, WOKEN
-from pykern.trace.events import Context, Events, Kind, TimerUse
+from pykern.trace.events import Events
 
 WAIT = np.dtype([(name, "i8") for name in ("task", "span", "start", "runnable", "end", "locked")])
 """`span` indexes the task's spans. From `start` to `runnable` it was blocked on a lock, or being woken."""
@@ -26,41 +24,10 @@ def waits_of(history: History, task: int) -> Events:
     asleep, woken = spans.phase[index] == ASLEEP, spans.phase[index] == WOKEN
     waits["start"] = waits["runnable"] = np.where(asleep, spans.end[index], spans.start[index])
     slept_from = spans.start[index - woken]
-    waits["start"][woken] = _due(history, task, waits["runnable"][woken], slept_from[woken])
+    waits["start"][woken] = waits["runnable"][woken] - history.lateness(spans.row[index[woken]])
     if len(holds):
         first = holds.take(np.searchsorted(holds["wakeup"], waits["runnable"]), mode="clip")
         waits["locked"] = locked = (woken | asleep) & (first["wakeup"] == waits["runnable"])
         waits["start"][locked] = first["start"][locked]
     waits["start"] = np.maximum(waits["start"], slept_from)
     return waits
-
-
-def _due(history: History, task: int, times: Ints, slept_from: Ints) -> Ints:
-    """When the timer or interrupt behind each of these wake-ups was due, as far as the trace tells."""
-    wakeups = history.wakeups_at(task, times)
-    if history.trace.emulated:
-        return np.asarray(times - wakeups["value"])
-    timers = history.events(Kind.HRTIMER_START, task)
-    timers = timers[timers["arg"] == TimerUse.SLEEP]
-    due = times.copy()
-    for number in np.unique(wakeups["cpu"]).tolist():
-        own = np.flatnonzero((wakeups["cpu"] == number) & (wakeups["context"] != Context.TASK))
-        cpu = history.cpus[number]
-        for handlers in (cpu.softirqs, cpu.hardirqs):
-            inside = handlers.around(times[own], with_end=True)
-            due[own[inside >= 0]] = handlers.start[inside[inside >= 0]]
-        due[own] = np.minimum(due[own], _timer_expiry(cpu, timers, times[own], slept_from[own]))
-    return due
-
-
-def _timer_expiry(cpu: Cpu, timers: Events, times: Ints, slept_from: Ints) -> Ints:
-    """For wake-ups by the task's own hrtimer, its hard expiry on the trace's clock; else their own time."""
-    handlers, entries = cpu.timers
-    if not len(timers) or not len(entries):
-        return times
-    inside = handlers.around(times, with_end=True)
-    index = np.searchsorted(timers["time"], slept_from, "right") - 1
-    entry, timer = entries[inside], timers[index]
-    expiry = entry["time"] - (entry["value"] - timer["value"] - timer["other"])
-    own = (inside >= 0) & (index >= 0) & (entry["arg"] == TimerUse.SLEEP) & (expiry >= slept_from)
-    return np.where(own, expiry, times)

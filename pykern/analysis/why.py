@@ -204,6 +204,12 @@ def _limits(run: Run) -> list[str]:
     ]
     if run.trace.cpus > 1:
         limits.append("It shows no affinity: only CPUs that the task was seen on count as allowed.")
+    if run.trace.cpus > 1 and not present[Kind.MIGRATE]:
+        limits.append(
+            "This one has no sched_migrate_task events, so the CPU that a task queued on is a guess."
+        )
+    if run.trace.waits_at_start:
+        limits.append("A wait that began before --from is shown from there on.")
     if not present[[Kind.IRQ_ENTRY, Kind.SOFTIRQ_ENTRY, Kind.HRTIMER_ENTRY]].any():
         limits.append("This one has no interrupt events, so interrupt time counts as the running task's.")
     elif not present[Kind.HRTIMER_START]:

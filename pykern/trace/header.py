@@ -15,7 +15,9 @@ from pykern.trace.trace import Trace
 OVERWRITTEN = "##### CPU 0 buffer started ####\n"
 FILLED = "# pykern: a buffer filled\n"
 _CPUS = re.compile(rb"\n(?:cpus=|# nrcpus online : |# (?:entries-in-buffer|latency:).{0,120}#P:)(\d{1,9})\b")
-_ENTRIES = re.compile(rb"\n# entries-in-buffer/entries-written: (\d{1,18})/(\d{1,18})")
+_ENTRIES = re.compile(
+    rb"\n# (?:entries-in-buffer/entries-written: |latency: \d{1,18} us, #)(\d{1,18})/(\d{1,18})"
+)
 _LATE_BUFFER = re.compile(rb"\n##### CPU \d+ buffer started")
 _OWN = re.compile(
     rb"\n# pykern: start=(\d{1,18}) end=(\d{1,18}) ticks=(\d{1,18}) cpus=(\d{1,4}(?:,\d{1,4})*)"
@@ -42,6 +44,7 @@ class Emulation:
 class Header:
     cpus: int | None = None
     overwritten: bool = False  # the ring buffers wrapped, so each CPU's oldest events are gone
+    kept: tuple[int, int] | None = None  # then how many events are left, of how many
     filled: bool = False  # a buffer took no more, so each CPU's newest events may be missing
     own: Emulation | None = None
     facts: dict[str, str] = field(default_factory=dict)  # by the names in _FACT
@@ -53,8 +56,9 @@ class Header:
         text = b"\n" + text  # a search for \n is many times faster than one for ^
         if self.cpus is None and (found := _CPUS.search(text)):
             self.cpus = int(found[1])
-        if _LATE_BUFFER.search(text) or ((found := _ENTRIES.search(text)) and int(found[1]) < int(found[2])):
-            self.overwritten = True
+        if (found := _ENTRIES.search(text)) and int(found[1]) < int(found[2]):
+            self.kept = int(found[1]), int(found[2])
+        self.overwritten |= bool(self.kept or _LATE_BUFFER.search(text))
         self.filled |= FILLED.encode() in text
         for name, value in _FACT.findall(text):
             self.facts.setdefault(name.decode(), value.decode().strip())

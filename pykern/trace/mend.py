@@ -1,15 +1,16 @@
 """The second pass: put scanned events in order, and have the C mender make them consistent."""
 
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 
 from pykern._native import ffi, lib
+from pykern.base.units import format_time
 from pykern.base.words import counted, numbered
-from pykern.trace import limits
-from pykern.trace.cpus import first_summons, starts_late, traced_cpus
+from pykern.trace.cpus import Coverage
 from pykern.trace.events import EVENT, IDLE, NAMED_KINDS, Events, Kind, is_kind, take_events
 from pykern.trace.scan import Scanner, check
+from pykern.trace.system import System
 from pykern.trace.trace import TaskInfo
 from pykern.trace.window import Window
 
@@ -27,19 +28,22 @@ def sort_by_time(events: Events) -> int:
 
 
 class Mender:
-    """Mends one trace's scanned events, which are in time order, and adds to `warnings` what it did."""
+    """Mends one trace's scanned events, which are in time order."""
 
     def __init__(
-        self, scanner: Scanner, events: Events, start: int, window: Window, warnings: list[str]
+        self, scanner: Scanner, events: Events, span: tuple[int, int], system: System, warnings: list[str]
     ) -> None:
-        self._scanner, self._warnings = scanner, warnings
-        self._state: Any = ffi.gc(ffi.new("struct mender *"), lib.mend_free)
-        self._state.labels, self._state.start = scanner.state.labels, start
-        self._state.count_from, self._state.count_to = start + window.start, start + window.end
-        self.cpus = self._choose_cpus(events)
-        lib.mend(self._state, ffi.from_buffer("struct event[]", events), len(events))
-        check(self._state.error, scanner.name)
-        self._report()
+        self._scanner = scanner
+        self._state = state = ffi.gc(ffi.new("struct mender *"), lib.mend_free)
+        state.labels, (state.start, state.finish) = scanner.state.labels, span
+        window = scanner.window or Window()
+        state.count_from, state.count_to = state.start + window.start, state.start + window.end
+        state.complete = scanner.header.own is not None
+        state.has_migrations = "sched_migrate_task" in system.events
+        state.has_softirq_exits = "softirq_exit" in system.events
+        self.cpus = self._choose_cpus(events, system, warnings)
+        lib.mend(state, ffi.from_buffer("struct event[]", events), len(events))
+        check(state.error, scanner.name)
 
     def take_events(self) -> tuple[Events, list[str]]:
         """The mended events, and the strings that they refer to."""
@@ -58,33 +62,29 @@ class Mender:
             for it in tasks
         ]
 
-    def _choose_cpus(self, events: Events) -> list[int]:
-        header, summons = self._scanner.header, first_summons(events)
-        first_seen = list(self._scanner.state.first_seen)
-        has_events = np.zeros(limits.CPUS, bool)
-        has_events[events["cpu"]] = True
-        seen = np.flatnonzero(has_events | (np.array(first_seen) > 0)).tolist()
-        cpus, self._state.partial = traced_cpus(
-            seen, summons, int(events["time"][-1]), header, self._warnings
-        )
-        for cpu in self._state.cpus:
-            cpu.number = -1
+    def _choose_cpus(self, events: Events, system: System, warnings: list[str]) -> list[int]:
+        heard = self._scanner.state.cpus
+        coverage = Coverage(events, self._scanner.roots(), heard, self._scanner.header)
+        cpus, self._state.partial = coverage.traced_cpus(system, warnings)
+        for it in self._state.cpus:
+            it.number = -1
         for number, cpu in enumerate(cpus):
-            self._state.cpus[cpu].number = number
-            self._state.cpus[cpu].late = has_events[cpu] and starts_late(
-                events, cpu, first_seen[cpu], summons, header
-            )
+            it = self._state.cpus[cpu]
+            it.number, it.last_line = number, heard[cpu].last_seen or self._state.finish
+            it.late, it.early = coverage.starts_late(cpu), coverage.ends_early(cpu)
+            it.early_if_busy = coverage.stops_ticking(cpu)
         return cpus
 
     def _seat_lone_tasks(self, events: Events) -> Events:
         """A task that has a CPU to itself all along is in no switch, only beside its interrupts."""
+        unswitched = [number for number, cpu in enumerate(self.cpus) if not self._state.cpus[cpu].known]
+        if not unswitched:
+            return events
+        rows = np.flatnonzero(np.isin(events["cpu"], unswitched))
+        rows = rows[(events["kind"][rows] >= Kind.RUNTIME) & (events["kind"][rows] != Kind.BLOCKED_REASON)]
         switches = []
-        for number, cpu in enumerate(self.cpus):
-            if self._state.cpus[cpu].known:
-                continue
-            in_task = (events["cpu"] == number) & (events["kind"] >= Kind.RUNTIME)
-            in_task &= ~is_kind(events, Kind.BLOCKED_REASON)
-            tasks = np.unique(events["task"][in_task]).tolist()
+        for number in np.unique(events["cpu"][rows]).tolist():
+            tasks = np.unique(events["task"][rows[events["cpu"][rows] == number]]).tolist()
             if len(tasks) == 1 and tasks[0] != IDLE and not self._state.tasks[tasks[0]].ran:
                 self._state.tasks[tasks[0]].ran = True
                 switches.append(
@@ -92,19 +92,43 @@ class Mender:
                 )
         return np.concatenate([np.array(switches, EVENT), events]) if switches else events
 
-    def _report(self) -> None:
-        state, warn, first_seen = self._state, self._warnings.append, self._scanner.state.first_seen
-        if late := [cpu for cpu in self.cpus if state.cpus[cpu].late and first_seen[cpu] > state.count_from]:
-            warn(
+    def holes(self) -> Iterator[str]:
+        """Words on the events that were found missing."""
+        state, heard = self._state, self._scanner.state.cpus
+        late = [cpu for cpu in self.cpus if state.cpus[cpu].late and heard[cpu].first_seen > state.count_from]
+        if late:
+            yield (
                 f"events start late on {numbered('CPU', late)} (its buffer wrapped, or it was offline); "
                 "the time before is left out of the figures"
             )
+        early = [cpu for cpu in self.cpus if state.cpus[cpu].early and heard[cpu].last_seen < state.count_to]
+        if early:
+            yield (
+                f"events end early on {numbered('CPU', early)} (its buffer filled); "
+                "the time after is left out of the figures"
+            )
         if state.breaks:
-            warn(
+            yield (
                 f"{counted(state.breaks, 'break')} in the chain of switches (prev_pid is not the task last "
                 "switched in); the time around each is left out of the figures"
             )
+        if state.unseen_runs and not (late or early or state.breaks or state.partial):
+            yield (
+                f"{counted(state.unseen_runs, 'wake-up')} followed by another with no run in between, so "
+                "events are missing; left out of the figures"
+            )
+
+    def remarks(self) -> Iterator[str]:
+        """Words on all else that was mended."""
+        state = self._state
+        if state.suspended_ns:
+            yield f"the machine was suspended for {format_time(state.suspended_ns)}, left out of the figures"
+        if state.silent_ns:
+            yield (
+                f"no CPU has an event for {format_time(state.silent_ns)} although a task is running (a "
+                "suspend, or tracing was off); left out of the figures"
+            )
         if state.skews:
-            warn(f"{counted(state.skews, 'switch', 'switches')} moved earlier, as the CPUs' clocks disagree")
+            yield f"{counted(state.skews, 'switch', 'switches')} moved earlier, as the CPUs' clocks disagree"
         if state.foreign_wakeups:
-            warn(f"{counted(state.foreign_wakeups, 'wake-up')} onto CPUs that were not traced, left out")
+            yield f"{counted(state.foreign_wakeups, 'wake-up')} onto CPUs that were not traced, left out"

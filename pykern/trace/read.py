@@ -6,11 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from pykern._native import lib
 from pykern.base.errors import PykernError
 from pykern.base.units import LONGEST_TIME, Progress
 from pykern.base.words import counted
 from pykern.trace.chain import follow_chains
+from pykern.trace.complaints import scan_warnings, why_no_switches
 from pykern.trace.events import IDLE, Events, Kind, count_ticks, is_kind
+from pykern.trace.filtered import followed_tasks
 from pykern.trace.mend import Mender, sort_by_time
 from pykern.trace.scan import Scanner
 from pykern.trace.sniff import Format
@@ -18,14 +21,15 @@ from pykern.trace.source import Source
 from pykern.trace.states import decode_states
 from pykern.trace.syscalls import decode_syscalls
 from pykern.trace.system import System
-from pykern.trace.systrace import embedded_text
-from pykern.trace.trace import Trace
+from pykern.trace.systrace import embedded_text, text_in_json
+from pykern.trace.timers import mend_timers
+from pykern.trace.trace import TaskInfo, Trace
 from pykern.trace.window import Window, cut
 
-_HOW_TO_RECORD = (
-    "record one with 'trace-cmd record -e sched -e irq -e timer sleep 5', "
-    "'perf sched record -a sleep 5' or 'adb shell atrace -t 5 sched irq'"
-)
+_CURRENT_IN_OTHER = (Kind.WAKEUP, Kind.WAKEUP_NEW, lib.EVENT_WAKING, Kind.MIGRATE, Kind.PI_SETPRIO)
+_TASK_IN_PAYLOAD = (Kind.SWITCH, Kind.FORK, Kind.EXIT, Kind.RENAME, Kind.RUNTIME, Kind.BLOCKED_REASON)
+_MOST_ALIASES = 0.01  # of the switches; a few are damage
+_NAMES_SHOWN = 3
 _BFS_PRIOS = range(101, 105)  # ISO, normal, IDLEPRIO and the idle task; without IDLEPRIO idle is 103
 
 
@@ -39,20 +43,26 @@ def _read(source: Source, progress: Progress | None, window: Window | None) -> T
         events = scanner.scan(text)
     switches = int(np.count_nonzero(is_kind(events, Kind.SWITCH)))
     if not switches:
-        raise PykernError(f"{source.name}: {_why_no_switches(source, scanner)}")
-    warnings = [*source.warnings, *_scan_warnings(scanner, source.format)]
+        raise PykernError(f"{source.name}: {why_no_switches(source, scanner)}")
+    warnings = [*source.warnings, *scan_warnings(scanner, source.format)]
+    system = _system(source, scanner)
     events = _put_in_order(events, scanner, source.format, warnings)
-    system = _system(source.system, scanner)
+    decode_states(events, scanner.roots(), system.version, warnings)
     decode_syscalls(events, scanner.text, system.architecture)
     start, end = _span(events, scanner)
-    mender = Mender(scanner, events, start, window or Window(), warnings)
+    mender = Mender(scanner, events, (start, end), system, warnings)
     del events  # the largest thing in memory, and about to have a twin
     events, strings = mender.take_events()
+    events, tasks = mend_timers(events), mender.tasks()
+    has_lost = scanner.state.losses or scanner.header.own
+    followed = frozenset() if has_lost else followed_tasks(events, len(tasks), start)
+    warnings += [_filter_warning(tasks, followed)] if followed else mender.holes()
+    warnings += mender.remarks()
     if not is_kind(events, Kind.WAKEUP).any() and not scanner.header.own:
         warnings.append("no wake-up events, so latency cannot be known: record sched_wakeup too")
     return Trace(
         events,
-        mender.tasks(),
+        tasks,
         len(mender.cpus),
         start,
         end,
@@ -64,12 +74,13 @@ def _read(source: Source, progress: Progress | None, window: Window | None) -> T
         strings=strings,
         warnings=warnings,
         system=system,
+        followed=followed,
     )
 
 
-def _system(known: System, scanner: Scanner) -> System:
+def _system(source: Source, scanner: Scanner) -> System:
     """What came with the trace, and what the trace itself adds."""
-    facts = scanner.header.facts
+    known, facts = source.system, scanner.header.facts
     return replace(
         known,
         release=known.release or facts.get("os release"),
@@ -88,6 +99,8 @@ def _text(source: Source, progress: Progress | None) -> Generator[bytes, None, N
             chunks = _with_newlines(source.stream.chunks())
         case Format.HTML:
             chunks = embedded_text(_with_newlines(source.stream.chunks()), source.name)
+        case Format.JSON:
+            chunks = text_in_json(source.stream.chunks(), source.name)
         case Format.PERFETTO:
             from pykern.trace import perfetto
 
@@ -114,46 +127,13 @@ def _with_newlines(chunks: Iterator[bytes]) -> Iterator[bytes]:
         yield chunk.replace(b"\r", b"\n") if bare else chunk
 
 
-def _why_no_switches(source: Source, scanner: Scanner) -> str:
-    state = scanner.state
-    if state.damaged.count:
-        return f"no readable sched_switch (line {state.damaged.first_line} is damaged): {_HOW_TO_RECORD}"
-    if state.unitless.count > max(state.event_lines, state.foreign.count) and "sched_" in source.head:
-        return "the time stamps are counts, not seconds: record with trace_clock set to local or mono"
-    if state.event_lines or "# tracer:" in source.head or source.format not in (Format.TEXT, Format.HTML):
-        return f"the trace has no sched_switch events: {_HOW_TO_RECORD}"
-    if source.format is Format.HTML:
-        return "not a trace: it is an HTML page with no systrace data in it"
-    return "not a trace or a workload: no line of it is an ftrace, trace-cmd, perf or atrace event"
-
-
-def _scan_warnings(scanner: Scanner, kind: Format) -> Iterator[str]:
-    state = scanner.state
-    if kind in (Format.TRACE_DAT, Format.PERF_DATA):
-        state.foreign.count = 0  # the tool's own remarks, which the user never sees
-    for tally, what in (
-        (state.foreign, "of other text"),
-        (state.unitless, "with no time in seconds"),
-        (state.damaged, "with a damaged scheduler event"),
-    ):
-        if tally.count:
-            yield f"skipped {counted(tally.count, 'line')} {what} (first: line {tally.first_line})"
-    if scanner.last_line_cut:
-        yield "the last line is cut short or no event, and was left out"
-    if state.losses:
-        lost = counted(state.lost_events, "event") if state.lost_events else "events"
-        yield (
-            f"the kernel lost {lost} in {counted(state.losses, 'gap')}, left out of the figures; "
-            "a larger buffer avoids that"
-        )
-
-
 def _put_in_order(events: Events, scanner: Scanner, kind: Format, warnings: list[str]) -> Events:
     if (nanoseconds := scanner.header.nanoseconds(len(events))) is not None:
         events["time"] += nanoseconds
     if (backwards := sort_by_time(events)) and kind is not Format.PERFETTO:  # which goes CPU by CPU
         warnings.append(f"{counted(backwards, 'line')} out of order; sorted by time")
-    decode_states(events)
+    if scanner.state.aliases > _MOST_ALIASES * scanner.state.switches:
+        _forget_left_column(events)
     unplaced = events["cpu"] < 0
     if not unplaced.any():
         return events
@@ -162,6 +142,22 @@ def _put_in_order(events: Events, scanner: Scanner, kind: Format, warnings: list
         return events.compress(~unplaced)
     warnings.append("no CPU column: CPUs were told apart by following the pids, and are numbered anew")
     return follow_chains(events, scanner)
+
+
+def _forget_left_column(events: Events) -> None:
+    """perf in a container puts the container's pids there. The mender then follows the switches alone."""
+    in_other = is_kind(events, *_CURRENT_IN_OTHER)
+    events["other"][in_other] = lib.SCAN_UNKNOWN
+    events["task"][~in_other & ~is_kind(events, *_TASK_IN_PAYLOAD)] = lib.SCAN_UNKNOWN
+
+
+def _filter_warning(tasks: list[TaskInfo], followed: frozenset[int]) -> str:
+    names = sorted({tasks[task].name for task in followed})
+    shown = ", ".join(names[:_NAMES_SHOWN]) + ", ..." * (len(names) > _NAMES_SHOWN)
+    return (
+        f"the trace was filtered by pid, to {shown}: other tasks have no figures, and a replay lacks their "
+        "load; record the whole machine for that"
+    )
 
 
 def _span(events: Events, scanner: Scanner) -> tuple[int, int]:

@@ -8,6 +8,7 @@ import numpy.typing as npt
 from pykern.trace.events import Events, is_kind
 
 Ints = npt.NDArray[np.signedinteger[Any]]
+Flags = npt.NDArray[np.bool_]
 NO_ROW = -1
 
 

@@ -16,6 +16,7 @@ from pykern.trace.rows import Ints
 from pykern.trace.thin import Thinner
 from pykern.trace.window import Window
 
+EXCERPT_BYTES = 1 << 16
 THINNED_AT_ONCE = 1 << 17  # events
 _LABEL = np.dtype(
     {
@@ -43,11 +44,12 @@ class Scanner:
     """Owns a C scanner. Its events name tasks by label, which `pid` and `text` look up."""
 
     def __init__(self, name: str, window: Window | None = None) -> None:
-        self.name = name
+        self.name, self.window = name, window
         self._thinner = Thinner(window, name) if window else None
         self.state: Any = ffi.gc(ffi.new("struct scanner *"), lib.scan_free)
         self.header = Header()
         self.last_line_cut = False
+        self.excerpt = b""  # some of its first lines with events
         self._quiet_bytes = 0
 
     def scan(self, chunks: Iterable[bytes]) -> Events:
@@ -111,6 +113,8 @@ class Scanner:
             self.header.read(text[:used])
         quiet = used - (len(self.header.digits) - digits)
         heard = state.event_lines - state.damaged.count > sound_lines
+        if heard and len(self.excerpt) < EXCERPT_BYTES:
+            self.excerpt += text[max(used - EXCERPT_BYTES, 0) : used]
         self._quiet_bytes = 0 if heard else self._quiet_bytes + quiet
         if self._quiet_bytes > limits.BYTES_WITHOUT_EVENT:
             raise PykernError(
@@ -122,14 +126,16 @@ class Scanner:
     def _feed_last(self, line: bytes) -> None:
         """A last line with no line end counts if it is whole."""
         state = self.state
-        events, damaged, foreign = state.log.count, state.damaged.count, state.foreign.count
+        tallies = state.damaged, state.unread, state.misshapen, state.foreign
+        events, counts = state.log.count, [tally.count for tally in tallies]
         self._feed(line + b"\n")
         if state.log.count > events and self._ends_inside_prio():
             state.log.count -= 1
             self.last_line_cut = True
-        self.last_line_cut |= state.damaged.count > damaged or state.foreign.count > foreign
         self.last_line_cut |= bool(_CUT_BEFORE_PAYLOAD.search(line[-40:]))
-        state.damaged.count, state.foreign.count = damaged, foreign
+        for tally, count in zip(tallies, counts, strict=True):
+            self.last_line_cut |= tally.count > count
+            tally.count = count
 
     def _ends_inside_prio(self) -> bool:
         """Whether the last event is a switch to "prio 12" of a task that has always had 120."""

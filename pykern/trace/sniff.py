@@ -8,6 +8,7 @@ from enum import Enum
 class Format(Enum):
     TEXT = "text"
     HTML = "systrace HTML"
+    JSON = "Chrome JSON"
     TRACE_DAT = "trace.dat"
     PERF_DATA = "perf.data"
     PERFETTO = "Perfetto"
@@ -23,6 +24,9 @@ _MARKS = [  # UTF-32's little-endian mark starts with UTF-16's
 _CONTROLS = bytes([*range(7), *range(14, 26), *range(28, 32)])  # text has none of these
 _HTML = re.compile(
     rb"\s*(?:<!--.{0,4096}?-->\s*){0,8}<(?:!doctype html|html|head|body|script)\b", re.I | re.S
+)
+_CHROME_JSON = re.compile(
+    rb'\s*(?:\{.*?"(?:traceEvents"\s*:\s*\[|systemTraceEvents"\s*:\s*")|\[\s*\{.{0,4096}?"ph"\s*:)', re.S
 )
 _TRACE_TEXT = re.compile(rb"^# tracer: |\d: +(?:sched:)?sched_[a-z_]+: ", re.M)
 PERFETTO_PACKET = 0x0A  # the protobuf tag of Trace.packet
@@ -69,6 +73,8 @@ def sniff(head: bytes) -> Format:
         return Format.PERF_DATA
     if _HTML.match(head):
         return Format.HTML
+    if _CHROME_JSON.match(head):
+        return Format.JSON
     controls = len(head) - len(head.translate(None, _CONTROLS))
     if controls and _is_perfetto(head):
         return Format.PERFETTO

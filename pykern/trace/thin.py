@@ -63,7 +63,7 @@ def _by_kind(events: Events, rows: Ints, keys: Ints) -> Ints:
 
 
 def _last_states(events: Events, roots: Ints) -> Events:
-    """The first event, and the last of each kind for each task and for each CPU."""
+    """The last event of each kind for each task and CPU; the very first; each CPU's first summons."""
     _name_those_who_leave(events)
     placed = np.flatnonzero(events["cpu"] >= 0)  # the others can be placed only by an unbroken chain
     of_tasks = rows_of(events, *_OF_A_TASK)
@@ -74,6 +74,7 @@ def _last_states(events: Events, roots: Ints) -> Events:
     kept = [
         last_of_each(of_tasks, _by_kind(events, of_tasks, roots[events["task"][of_tasks]])),
         last_of_each(placed, _by_kind(events, placed, cpus)),
+        first_of_each(summons := rows_of(events, Kind.WAKEUP), events["arg"][summons]),
         last_of_each(idling, events["cpu"][idling]),
     ]
     return events.take(np.unique(np.concatenate([[0], *kept])))

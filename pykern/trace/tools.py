@@ -1,12 +1,15 @@
 """Have trace-cmd and perf print their own binary files as text."""
 
 import os
+import re
 import shutil
 import subprocess
 import tempfile
 from collections.abc import Generator
 
 from pykern.base.errors import PykernError
+from pykern.base.units import SECOND
+from pykern.trace.complaints import COUNTS
 from pykern.trace.sniff import Format
 from pykern.trace.source import Source
 from pykern.trace.stream import chunks_of
@@ -25,6 +28,12 @@ _COMMANDS = {
         "--force",
     ],
 }
+_PLAIN = {"LC_ALL": "C", "DEBUGINFOD_URLS": ""}  # no fetching of symbols
+_CLOCK = re.compile(
+    r"\[(?:Tracing clock|Option TRACECLOCK[^]]*)\]\n[^[\n]*\[([\w-]+)\]|\"([\w-]+)\" \[clock\]"
+)
+_UNAME = re.compile(r"^Linux \S+ ([!-~]+) (\w+)$", re.M)
+_COUNTING_CLOCKS = ("counter", "uptime", "x86-tsc", "ppc-tb")
 _PACKAGES = {"trace-cmd": "trace-cmd", "perf": "linux-perf on Debian, linux-tools-generic on Ubuntu"}
 
 
@@ -36,14 +45,17 @@ def printed_text(source: Source) -> Generator[bytes, None, None]:
             f"{source.name}: a {kind} file is read with {tool}, which is not installed: install it "
             f"(package {_PACKAGES[tool]}), or run '{tool} {command[1]}' elsewhere and pass its text"
         )
+    path = source.as_file()
+    if source.format is Format.TRACE_DAT:
+        command = [*command, *_read_options(source, path)]
     with (
         tempfile.TemporaryFile() as complaints,
         subprocess.Popen(
-            [*command, "-i", source.as_file()],
+            [*command, "-i", path],
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=complaints,
-            env=os.environ | {"LC_ALL": "C", "DEBUGINFOD_URLS": ""},  # no fetching of symbols
+            env=os.environ | _PLAIN,
         ) as process,
     ):
         assert process.stdout
@@ -62,3 +74,21 @@ def printed_text(source: Source) -> Generator[bytes, None, None]:
                 f"{source.name}: {tool} cannot read this {kind} file: it is cut short, damaged, "
                 f"or from a newer {tool}" + (f" ({said!r})" if said else "")
             )
+
+
+def _read_options(source: Source, path: str) -> list[str]:
+    """Note what a trace.dat says of its kernel, and return the flags that its clock needs."""
+    dump = ["trace-cmd", "dump", "--options", "--clock", "-i", path]
+    said = subprocess.run(
+        dump, stdin=subprocess.DEVNULL, capture_output=True, env=os.environ | _PLAIN, check=False
+    ).stdout.decode("ascii", "replace")
+    if found := _UNAME.search(said):
+        source.system.release, source.system.architecture = found.groups()
+    if found := _CLOCK.search(said):
+        source.system.clock = found[1] or found[2]
+    if "TSC2NSEC" in said:
+        return []
+    if source.system.clock in _COUNTING_CLOCKS:
+        raise PykernError(f"{source.name}: its clock is {source.system.clock}, so {COUNTS}")
+    # Left to itself, trace-cmd prints bare counts for clocks that it does not know, and now and then for all.
+    return ["--ts2secs", str(SECOND)]

@@ -90,7 +90,9 @@ class _Edge:
     def __init__(self, trace: Trace, before: Events, now: int, rest: Events) -> None:
         self._trace, self._before, self._now = trace, before, now
         self._switches = rows_of(before, Kind.SWITCH, Kind.GAP)
-        self._seats = self._running(rest)
+        upcoming = rest[_first_changes(rest)]
+        self._open = upcoming[is_kind(upcoming, Kind.GAP) & (upcoming["value"] <= now)]
+        self._seats = self._running(upcoming)
         self.waits: dict[int, EarlierWait] = {}
         self._wakeups = self._find_waits()
 
@@ -111,10 +113,8 @@ class _Edge:
         events["time"] = self._now
         return events
 
-    def _running(self, rest: Events) -> Events:
+    def _running(self, upcoming: Events) -> Events:
         """A switch from idle to each task that is on a CPU. One that is last seen earlier is not."""
-        changes = rows_of(rest, Kind.SWITCH, Kind.GAP)
-        upcoming = rest[first_of_each(changes, rest["cpu"][changes])]
         coming = self._before[last_of_each(self._switches, self._before["cpu"][self._switches])]
         unswitched = upcoming[~np.isin(upcoming["cpu"], coming["cpu"])]
         seats = np.zeros(len(coming) + len(unswitched), EVENT)
@@ -122,8 +122,7 @@ class _Edge:
         seats["other"] = np.append(coming["other"], unswitched["task"])
         seats["other_prio"] = np.append(_prios(coming, "other_prio"), _prios(unswitched, "prio"))
         seats["task"], seats["prio"] = IDLE, _NORMAL_PRIO
-        in_gap = upcoming["cpu"][is_kind(upcoming, Kind.GAP) & (upcoming["value"] <= self._now)]
-        return seats[(seats["other"] != IDLE) & ~np.isin(seats["cpu"], in_gap)]
+        return seats.compress((seats["other"] != IDLE) & ~np.isin(seats["cpu"], self._open["cpu"]))
 
     def _last(self, rows: Ints, column: str) -> Ints:
         return last_by_key(rows, self._before[column][rows], len(self._trace.tasks))
@@ -150,7 +149,7 @@ class _Edge:
         for task, wait in earlier.items():
             if not len(before) or (wait.preempted and came[task] == NO_ROW):
                 self.waits[task] = wait._replace(ns=wait.ns + self._now - self._trace.start)
-        woken = waits[~is_kind(waits, Kind.SWITCH)]
+        woken = waits.compress(~is_kind(waits, Kind.SWITCH))
         woken["cpu"], woken["other"], woken["context"], woken["value"] = (
             woken["arg"],
             IDLE,
@@ -166,13 +165,16 @@ class _Edge:
         moved = (move != NO_ROW) & (before["time"][move] >= waits["time"])
         waits["arg"][moved] = before["arg"][move[moved]]
         switches = before[self._switches]
-        recent = switches["time"] >= self._now - MARGIN
-        # A reader that thins out the distant past leaves gaps there. Going idle ends a wait as surely.
-        ends = switches[np.where(recent, is_kind(switches, Kind.GAP), switches["other"] == IDLE)]
-        last_end = np.full(cpus, -FOREVER)
+        # A reader that thins out the distant past leaves gaps there that hide nothing.
+        is_gap, distant = is_kind(switches, Kind.GAP), switches["time"] < self._now - MARGIN
+        gaps = np.append(switches[is_gap & (~distant | (switches["value"] == self._trace.start))], self._open)
+        # Where events are missing, a CPU that goes idle shows that the task was taken elsewhere.
+        doubtful_until = max(gaps["time"].max(initial=-FOREVER), self._now - MARGIN)
+        idling = switches[~is_gap & (switches["other"] == IDLE) & (switches["time"] < doubtful_until)]
+        ends, last_end = np.append(gaps, idling), np.full(cpus, -FOREVER)
         np.maximum.at(last_end, ends["cpu"], ends["time"])
         followed = np.isin(waits["task"], list(self._trace.followed))
-        return waits[followed | (last_end[waits["arg"]] <= waits["time"])]
+        return waits.compress(followed | (last_end[waits["arg"]] <= waits["time"]))
 
     def _armed_timers(self) -> Events:
         """The timers that sleeping tasks wait for, which tell when their wake-ups are due."""

@@ -54,8 +54,9 @@ class Script:
         """A pair of events: this kind, and the exit that follows it in Kind."""
         return self.event(start, entry, cpu=cpu, **fields).event(end, entry + 1, cpu=cpu)
 
-    def gap(self, start, end, cpu=0):
-        return self.event(end, Kind.GAP, cpu=cpu, value=start * US)
+    def gap(self, start, end, cpu=0, to=None):
+        leaving, self._on[cpu] = self._on.get(cpu), to
+        return self.event(end, Kind.GAP, leaving, to, cpu, value=start * US)
 
     def job(self, task, release, deadline, finish, outcome):
         self.jobs.append((self.index(task), release * US, deadline * US, finish * US, outcome))

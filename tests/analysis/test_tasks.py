@@ -70,7 +70,7 @@ def test_a_wait_across_a_gap_is_left_out():
 
 
 def test_cpu_time_leaves_out_a_gap():
-    result = Script().switch(0, "a").gap(20, 500).switch(510, None, State.SLEEPING, leaving="b").result(600)
+    result = Script().switch(0, "a").gap(20, 500, to="b").sleep(510).result(600)
     assert (result.task("a").cpu_ns, result.task("b").cpu_ns) == (20 * US, 10 * US)
 
 

@@ -54,18 +54,18 @@ def test_a_real_time_task_behind_a_normal_one_awaits_a_preemption_point():
 
 
 def test_the_reason_in_words():
-    script = Script().switch(0, "a").event(10, Kind.REASON, "a", arg=Reason.NEW_DEADLINE, value=4)
+    script = Script().switch(0, "a").event(10, Kind.REASON, "a", arg=Reason.SLICE_ENDED, value=4)
     wait = worst(script.switch(10, "hog").switch(500, "a").result(600, "bfs"))
-    assert (wait.kind, wait.reasons) == ("preempted", ["slice used up; new deadline behind 4 tasks"])
+    assert (wait.kind, wait.reasons) == ("preempted", ["slice used up; it takes turns with 4 tasks"])
 
 
 def test_an_earlier_waits_reason_is_not_reused():
-    script = Script().wake(0, "a").event(0, Kind.REASON, "a", arg=Reason.NO_LEAD).switch(5, "a")
+    script = Script().wake(0, "a").event(0, Kind.REASON, "a", arg=Reason.YIELDED).switch(5, "a")
     assert worst(script.switch(10, "hog").switch(500, "a").result(600, "cfs")).reasons == []
 
 
 def test_throttled_on_an_idle_cpu():
-    script = Script().switch(0, "a").event(10, Kind.REASON, "a", arg=Reason.THROTTLED).switch(10, None)
+    script = Script().switch(0, "a").event(10, Kind.REASON, "a", arg=Reason.BUDGET_SPENT).switch(10, None)
     assert parts(worst(script.switch(60, "a").result(100, "cfs"))) == {"throttled": 50}
 
 

@@ -25,7 +25,8 @@ def line(us, cpu, pid, text, flags="d..3", name=None):
     return f"{left:>16}-{pid:<5} [{cpu:03}] {flags} {100 + us / 1e6:12.6f}: {text}\n"
 
 
-def switch(us, cpu, prev, following, state="S", names=None, prios=(120, 120)):
+def switch(us, cpu, prev, following, state=None, names=None, prios=(120, 120)):
+    state = ("S" if prev else "R") if state is None else state
     old, new = names or (name_of(prev, cpu), name_of(following, cpu))
     leaving = f"prev_comm={old} prev_pid={prev} prev_prio={prios[0]} prev_state={state}"
     text = f"sched_switch: {leaving} ==> next_comm={new} next_pid={following} next_prio={prios[1]}"

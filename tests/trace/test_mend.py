@@ -186,8 +186,8 @@ def test_lost_events(marker):
 
 
 def test_a_broken_chain():
-    trace = read(switch(0, 0, 0, 5), tick(10, 0, 5), tick(20, 0, 6), switch(90, 0, 6, 0))
-    assert gaps(trace) == [(0, 10, 90, 5, 6)]
+    trace = read(switch(0, 0, 0, 5), tick(10, 0, 5), tick(20, 0, 7), tick(30, 0, 6), switch(90, 0, 6, 0))
+    assert gaps(trace) == [(0, 10, 30, 5, 6)]
     assert warned(trace, "1 break in the chain")
 
 

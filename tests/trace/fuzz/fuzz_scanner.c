@@ -41,7 +41,7 @@ static void check_promises(const struct mender *m)
 /* Do in small what pykern/trace does between the passes: every event gets a traced CPU, in time order. */
 static void mend_scanned(struct scanner *s, size_t salt)
 {
-    struct mender m = {.labels = s->labels, .partial = salt % 3 == 0};
+    struct mender m = {.labels = s->labels, .partial = salt % 3 == 0, .has_softirq_exits = true};
 
     for (int cpu = 0; cpu < SCAN_MAX_CPUS; cpu++)
         m.cpus[cpu] = (struct mended_cpu){.number = cpu < CPUS ? cpu : -1, .late = salt >> cpu % CPUS & 1};
@@ -49,9 +49,12 @@ static void mend_scanned(struct scanner *s, size_t salt)
         struct event *e = &s->log.events[i];
         if (e->cpu < 0 || e->cpu >= CPUS)
             e->cpu = e->arg = 0;
+        if (e->kind == EVENT_SWITCH)
+            e->arg = (uint64_t)e->value % (SCAN_PARKED_OR_DEAD + 1);
         if (i && e->time < e[-1].time)
             e->time = e[-1].time;
     }
+    m.finish = s->log.events[s->log.count - 1].time;
     mend(&m, s->log.events, s->log.count);
     if (!m.error && m.log.count)
         check_promises(&m);
