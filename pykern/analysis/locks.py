@@ -32,9 +32,13 @@ def lock_waits(history: History, task: int) -> Events:
 
 def _emulated(history: History, task: int) -> Events:
     events, rows = history.trace.events, history.rows(Kind.LOCK_WAIT, task)
+    wakeups = history.rows(Kind.WAKEUP, task)
+    if len(rows) and len(changes := history.rows(Kind.LOCK_WAIT, IDLE)):  # of holder, for all who wait
+        own = rows.take(np.searchsorted(rows, changes) - 1, mode="clip")
+        still_waiting = (own < changes) & (np.searchsorted(wakeups, own) == np.searchsorted(wakeups, changes))
+        rows = np.union1d(rows, changes[still_waiting & (events["value"][changes] == events["value"][own])])
     holds = np.zeros(len(rows), HOLD)
     if len(rows):
-        wakeups = history.rows(Kind.WAKEUP, task)
         holds["wakeup"] = np.append(events["time"][wakeups], history.trace.end)[
             np.searchsorted(wakeups, rows)
         ]

@@ -63,7 +63,8 @@ class Kind(IntEnum):
     #           last seen at value, and other is on it from now. Distrust any wait that spans that.
     # Only emulations have these five.
     REASON = 21  # why task has to wait from here on; arg: Reason; value: the number in its words
-    LOCK_WAIT = 22  # task blocks on the lock strings[value] that other holds; again if the holder changes
+    LOCK_WAIT = 22  # task blocks on the lock strings[value] that other holds; again if the holder changes,
+    #                 and then task is IDLE if several wait
     SECTION_ENTRY = 23  # task cannot be preempted from here; arg: 1 if interrupts are off too
     SECTION_EXIT = 24
     SERVER = 25  # the bandwidth server of task has a fresh budget and the absolute deadline value
