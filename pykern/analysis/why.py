@@ -96,6 +96,14 @@ def worst_waits(run: Run, pattern: str | int, top: int) -> tuple[int, list[Wait]
     return len(waits), [examiner.wait(*row) for row in worst.tolist()], _limits(run)
 
 
+def worst_waits_of(run: Run, history: History, task: int, top: int) -> list[Wait]:
+    """Of one task, from a history that is shared among many."""
+    waits = waits_of(history, task)
+    worst = waits[np.argsort(waits["start"] - waits["end"], kind="stable")[:top]]
+    examiner = _Examiner(history, Splitter(history, run.config))
+    return [examiner.wait(*row) for row in worst.tolist()]
+
+
 class _Examiner:
     def __init__(self, history: History, splitter: Splitter) -> None:
         self._history, self._splitter, self._trace = history, splitter, history.trace
