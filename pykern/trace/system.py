@@ -50,6 +50,7 @@ class System:
     architecture: str | None = None  # uname -m
     clock: str | None = None  # the trace clock
     events: frozenset[str] = frozenset()  # the names of all events in the file, used or not
+    excerpt: str = field(default="", repr=False)  # some of its lines, if the kernel printed them
     disks: list[str] = field(default_factory=list)  # 'major,minor', by the `arg` of block events
     hz: int | None = None
     preempt: str | None = None
