@@ -7,6 +7,7 @@ from graphlib import CycleError, TopologicalSorter
 
 from pykern.base.units import SECOND, format_time
 from pykern.workload import limits
+from pykern.workload.platform.keys import later
 from pykern.workload.program import (
     Barrier,
     BusyWait,
@@ -21,6 +22,7 @@ from pykern.workload.program import (
     Signal,
     Sleep,
     SleepJiffies,
+    SourceStep,
     Step,
     Take,
     Timer,
@@ -33,6 +35,7 @@ from pykern.workload.workload import TaskSpec, Workload
 _Channel = tuple[type, str]  # a semaphore, a condition or a barrier, by the step that waits on it
 _SYNCHRONISING = {Take, Wait, Barrier, Post, Signal}
 _SHORTEST_JIFFY = SECOND // 100_000
+_least_time = later("steps", "least_time")
 
 
 def all_steps(workload: Workload) -> Iterator[Step]:
@@ -155,6 +158,8 @@ def _own_time(steps: Iterable[Step]) -> int:
                 total += _own_time(body) * (count or limits.COUNT)
             case EventLoop(handlers):
                 total += sum(map(_own_time, handlers))
+            case SourceStep():
+                total += _least_time(step)
     return total
 
 

@@ -39,7 +39,7 @@ SchedulerKeys = Mapping[str, Callable[[TaskSpec, str], TaskSpec]]
 _Done = dict[Hashable, tuple[Scheduling, Sequence[Step]]]  # so that instances go on sharing one program
 
 _SCHEDULING_KEYS = {"policy", "nice", "priority", "slice", *RESERVATION_KEYS}
-_TASK_KEYS = ("cpus", "deadline", "firm", "weight", "taskgroup")  # fields of TaskSpec
+_TASK_KEYS = ("cpus", "deadline", "firm", "weight", "taskgroup", "ioprio")  # fields of TaskSpec
 
 
 def apply_overrides(

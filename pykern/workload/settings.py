@@ -12,6 +12,7 @@ from pykern.base.errors import PykernError, suggestion
 from pykern.base.units import US, format_time, parse_cpus, parse_time
 from pykern.workload import limits
 from pykern.workload.names import some_of
+from pykern.workload.platform.keys import parse_ioprio
 from pykern.workload.scheduling import (
     NICE,
     PRIORITY,
@@ -124,6 +125,7 @@ PARSERS: dict[str, Callable[[str], Any]] = {
     **dict.fromkeys(_TIME_KEYS, _time),
     "slice": _slice,
     "taskgroup": parse_path,
+    "ioprio": parse_ioprio,
     **{key: partial(parse_trait, key) for key in TRAIT_KEYS},
     "firm": _flag,
     "weight": whole_number(1, limits.COUNT),

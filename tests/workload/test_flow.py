@@ -16,7 +16,7 @@ PONG = {"sem_wait": "ping", "sem_post": "pong"}
         {"a": {"lock": "m", "unlock": "m"}},
         {"a": {"timer": {"period": 0}}},
         {"a": {"sleep_until": 5000}},
-        {"a": {"mem": 1000}},
+        {"a": {"memrun": 1000}},
         {"a": {"sem_post": "s", "sem_wait": "s"}},
         {"a": {"barrier": "b", "instance": 2}},
         {"a": {"sync": {"ref": "c"}, "instance": 2}},

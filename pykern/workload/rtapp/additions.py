@@ -3,7 +3,8 @@
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
-from pykern.workload.program import Step
+from pykern.workload.platform import keys as platform
+from pykern.workload.program import SourceStep, Step
 from pykern.workload.rtapp.literals import Pair, literal
 from pykern.workload.rtapp.node import Node
 from pykern.workload.rtapp.taskgroups import read_taskgroups, spell_taskgroups
@@ -33,9 +34,22 @@ class Event(NamedTuple):
 
 SECTIONS: dict[str, Section] = {
     "taskgroups": Section(read_taskgroups, spell_taskgroups),
+    "platform": Section(
+        platform.later("section", "read_platform"), platform.later("section", "spell_platform")
+    ),
 }
 TASK_KEYS: dict[str, TaskKey] = {
     "taskgroup": TaskKey(lambda node: node.parsed(parse_path), literal),
+    "ioprio": TaskKey(lambda node: node.parsed(platform.parse_ioprio), lambda it: literal(str(it))),
+    "app": TaskKey(Node.text, literal),
+    "android_priority": TaskKey(lambda node: node.parsed(platform.parse_android_priority), literal),
     "traits": TaskKey(read_traits, traits_text),
 }
-EVENTS: dict[str, Event] = {}
+EVENTS: dict[str, Event] = {
+    key: Event(
+        SourceStep,
+        platform.later("events", "read_event", key),
+        platform.later("spelling", "spell_event", key),
+    )
+    for key in platform.EVENTS
+}

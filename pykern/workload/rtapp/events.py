@@ -14,7 +14,7 @@ from pykern.workload.rtapp.node import Fields, Node
 from pykern.workload.rtapp.values import SCHEDULING_KEYS, duration
 
 HARDWARE_KEYS = ("util_min", "util_max", "nodes_membind", "membind_nodes")
-HARDWARE_EVENTS = ("mem", "memrun", "iorun")
+HARDWARE_EVENTS = ("memrun",)
 WAKING_EVENTS = ("sem_post", "pipe_write", "signal", "broad", "resume")
 PHASE_KEYS = ("loop", "phases", "handlers", "cpus", "taskgroup", *SCHEDULING_KEYS, *HARDWARE_KEYS)
 _SHORTEST_SLEEP = 1  # ns
@@ -37,6 +37,7 @@ class Context:
     timer_modes: dict[tuple[str, str], TimerMode] = field(default_factory=dict)
     hardware_keys: set[str] = field(default_factory=set)
     warnings: list[str] = field(default_factory=list)
+    uses_platform: bool = False
     repeats: int = 0  # handler runs that "repeat" has made so far
 
 
@@ -186,7 +187,11 @@ class ProgramReader:
 
 
 def _by_table(event: additions.Event) -> Callable[[ProgramReader, Node], Step]:
-    return lambda _, node: event.read(node)
+    def read(reader: ProgramReader, node: Node) -> Step:
+        reader.context.uses_platform |= event.step is steps.SourceStep
+        return event.read(node)
+
+    return read
 
 
 _READERS: dict[str, Callable[[ProgramReader, Node], Step]] = {
@@ -232,5 +237,5 @@ _READERS: dict[str, Callable[[ProgramReader, Node], Step]] = {
 }
 EVENTS: Collection[str] = dict.fromkeys((*_READERS, *HARDWARE_EVENTS))
 # A kworker serves everyone: a work item may not change it, or use what belongs to a task.
-_NOT_IN_WORK = ("timer", "barrier", "fork", "set_scheduling", "set_cpus", "rename")
+_NOT_IN_WORK = ("timer", "barrier", "fork", "set_scheduling", "set_cpus", "rename", "java", "new")
 _WORK_EVENTS = dict.fromkeys(kind for kind in EVENTS if kind not in _NOT_IN_WORK)

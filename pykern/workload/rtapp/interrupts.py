@@ -4,13 +4,14 @@ from typing import cast
 
 from pykern.base.units import MAX_CPUS, format_time
 from pykern.workload import limits
+from pykern.workload.platform.keys import INTERRUPT_EVENTS
 from pykern.workload.program import typical
 from pykern.workload.rtapp.events import WAKING_EVENTS, Context, ProgramReader
 from pykern.workload.rtapp.node import Fields, Node
 from pykern.workload.rtapp.values import duration
 from pykern.workload.workload import Arrival, Interrupt, InterruptAction
 
-_ACTIONS = (*WAKING_EVENTS, "softirq", "tasklet", "work")
+_ACTIONS = (*WAKING_EVENTS, "softirq", "tasklet", "work", *INTERRUPT_EVENTS)
 
 
 def read_interrupt(node: Node, context: Context) -> Interrupt:

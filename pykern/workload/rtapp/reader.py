@@ -76,6 +76,10 @@ def _read(file: Fields, context: Context) -> Workload:
     )
     if "resources" in file and file["resources"].is_object:  # it was once a mere count
         workload = _with_resources(workload, file["resources"], context)
+    if context.uses_platform or workload.platform or any(task.app is not None for task in tasks):
+        from pykern.workload.platform.section import finish
+
+        workload = finish(workload, options, context.hardware_keys)
     return workload
 
 
@@ -144,8 +148,7 @@ def _check_time_passes(workload: Workload, tasks: Node, context: Context) -> Non
         advice = (
             f'give each round a "run", "sleep" or "timer" of {format_time(limits.SHORTEST_ROUND)} or more'
         )
-        if ignored := sorted(context.hardware_keys & {"mem", "memrun", "iorun"}):
-            advice += f" ({' and '.join(ignored)} take none here)"
+        advice += " (memrun takes none here)" * ("memrun" in context.hardware_keys)
         raise context.loops[id(loop)].error(f"this loop takes no time: {advice}")
     if task := fork_storm(workload):
         node = next((member for member in tasks.members() if member.key == task.id), tasks)

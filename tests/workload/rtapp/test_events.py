@@ -73,11 +73,11 @@ def test_a_timer_keeps_its_mode():
 
 
 def test_hardware_keys_share_one_warning():
-    task = {"run": 5, "mem": 1000, "iorun1": 10, "util_min": 512, "util_max": 600}
+    task = {"run": 5, "memrun1": 1000, "util_min": 512, "util_max": 600}
     workload = read({"global": {"duration": 1, "calibration": "CPU0", "logdir": "."}, "tasks": {"t": task}})
     assert workload.tasks[0].program == (p.Loop((p.Run(5000),)),)
     (warning,) = workload.warnings
-    assert warning.endswith("calibration, iorun, logdir, mem, util_max, util_min")
+    assert warning.endswith("calibration, logdir, memrun, util_max, util_min")
 
 
 @pytest.mark.parametrize(
