@@ -1,16 +1,20 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+FIELD ?= ../shared/field
 SIMSO := $(VENV)/simso
 C_SOURCES := $(wildcard csrc/*/*.[ch]) csrc/build_extension.py
 
-.PHONY: demo test lint sanitize install-check bench clean
+.PHONY: demo fidelity test lint sanitize install-check bench clean
 
 demo: $(VENV)/.built
 	$(BIN)/pykern compare traces/desktop.cfs.1cpu.hz1000.ftrace.xz
 
 test: $(VENV)/.built $(VENV)/.extra-test
 	$(BIN)/pytest -q
+
+fidelity: $(VENV)/.built
+	$(BIN)/python -m fidelity.score --field $(FIELD)
 
 lint: $(VENV)/.built $(VENV)/.extra-test $(VENV)/.extra-lint
 	$(BIN)/ruff check .
