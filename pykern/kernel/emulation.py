@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from heapq import heappop
+from importlib import import_module
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from pykern.trace.trace import TaskInfo, Trace
 from pykern.workload.workload import TaskSpec, Workload
 
 LONGEST_OPEN_RUN = 3600 * SECOND  # for a workload that should end by itself
+_PLATFORM = "pykern.kernel.platform.start"  # imported only by a run that has disks, apps or their settings
 CHECKS = 200  # of progress and limits, in a run of known length
 
 
@@ -33,6 +35,8 @@ def emulate(
     """`explain` logs why tasks wait. `every_tick` takes no short cuts, and must give the same trace."""
     check_workload(workload)
     scheduler = config.scheduler
+    if config.platform or workload.platform:
+        workload = import_module(_PLATFORM).prepare(workload, config)
     if scheduler.prepare:
         workload = scheduler.prepare(workload, config)
     kernel = Kernel(workload, config, scheduler.classes(config, workload), explain, every_tick)
@@ -59,6 +63,8 @@ class Emulation:
         if self.duration is None:
             self.lifecycle.on_last_exit = self._end_after_switch
         self.lifecycle.boot()
+        if kernel.config.platform or kernel.workload.platform:
+            import_module(_PLATFORM).boot(self.interpreter)
         for index, source in enumerate(kernel.workload.interrupts):
             Device(self.interpreter, source, index)
         try:

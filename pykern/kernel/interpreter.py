@@ -54,7 +54,7 @@ class Interpreter:
         self.lifecycle = Lifecycle(kernel, self.semaphore)
         self._sources: dict[str, Mapping[type, StepMethod]] = {}
         self._parts: dict[object, Any] = {}
-        self._shared_timers: dict[str, int] = {}
+        self.shared_timers: dict[str, int] = {}
         self._instant = self._steps_this_instant = 0
         self._methods: dict[type, StepMethod] = {
             Call: lambda task, step: bool(step.function(task)),
@@ -185,7 +185,7 @@ class Interpreter:
 
     def _timer(self, task: Task, step: p.Timer) -> bool:
         kernel, period = self.kernel, task.draw(step.period)
-        timers = task.timers if step.name.startswith("unique") else self._shared_timers
+        timers = task.timers if step.name.startswith("unique") else self.shared_timers
         expiry = timers.get(step.name, task.epoch) + period
         if expiry < kernel.now and step.mode is not ABSOLUTE and period:
             slip = kernel.now - expiry

@@ -36,6 +36,7 @@ class TaskGroup:
     weight: int = 100  # cpu.weight, 1 to 10,000
     quota: int | None = None  # cpu.max: CPU time in each period, over all CPUs; None: no limit
     period: int = 100 * MS
+    shares: int | None = None  # its weight as the scheduler counts it, where cpu.weight is too coarse
 
 
 @dataclass(frozen=True, slots=True)

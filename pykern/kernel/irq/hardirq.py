@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING
 
 from pykern.trace.events import Kind
@@ -25,6 +26,7 @@ class Interrupts:
     def __init__(self, kernel: Kernel) -> None:
         self.kernel = kernel
         self.masked = [False for _ in kernel.cpus]
+        self.asleep: Callable[[str, Action], None] | None = None  # in suspend, it decides on each line
         self._deferred: list[deque[Action]] = [deque() for _ in kernel.cpus]
         self._stacks: list[list[_Handler]] = [[] for _ in kernel.cpus]
 
@@ -45,6 +47,10 @@ class Interrupts:
     def handle_irq(self, cpu: int, number: int, name: str, duration: int, actions: Action) -> None:
         """Run a device's handler with interrupts off; then its actions; then the softirqs."""
         kernel = self.kernel
+        if self.asleep:
+            again = partial(self.handle_irq, cpu, number, name, duration, actions)
+            self.asleep(name, partial(self.deliver, cpu, again))
+            return
 
         def irq_exit() -> None:
             actions()

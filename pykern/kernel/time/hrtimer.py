@@ -31,6 +31,10 @@ class HrTimers:
         self._softirq_raised: set[int] = set()
 
     def sleep_until(self, task: Task, time: int, device: bool = False) -> None:
+        self.start(task, time, device)
+        self.kernel.block(task)
+
+    def start(self, task: Task, time: int, device: bool) -> None:
         kernel, cpu = self.kernel, task.entity.cpu
         loose = task.slack or (self._soft and not has_exact_timers(task.scheduling))
         if device or (self._highres and not loose):
@@ -43,7 +47,15 @@ class HrTimers:
             kernel.agenda.at(hard, self._fire_loose, cpu)
         else:
             self._start_low_resolution(cpu, time, task)
-        kernel.block(task)
+
+    def cancel_all(self) -> list[tuple[Task, int, bool]]:
+        """For a suspend. Gives the arguments of `start`."""
+        taken = self.kernel.agenda.withdraw(self._fire, self._fire_low_resolution)
+        timers = [(task, time, action == self._fire) for action, (_, time, task) in taken]
+        for loose in self._loose:
+            timers += [(task, time, False) for _, _, time, task in sorted(loose)]
+            loose.clear()
+        return timers
 
     def _start_low_resolution(self, cpu: int, time: int, task: Task) -> None:
         """The kernel wakes a tickless CPU by the precise clock, but expires timers by a coarse one.

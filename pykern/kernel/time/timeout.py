@@ -25,12 +25,24 @@ class Timeouts:
         return self.kernel.now // self._period
 
     def schedule_timeout(self, task: Task, timeout: int) -> None:
-        cpu, expires = task.entity.cpu, self._expiry(self.jiffies, max(timeout, 1))
+        self.start(task, self._expiry(self.jiffies, max(timeout, 1)) - self.jiffies)
+        self.kernel.block(task)
+
+    def start(self, task: Task, jiffies: int) -> None:
+        cpu, expires = task.entity.cpu, self.jiffies + jiffies
         if cpu not in self._wheels:
             self._wheels[cpu] = TimerWheel(self.jiffies)
         self._wheels[cpu].add(expires, task)
         self.kernel.agenda.at(expires * self._period, self._tick, cpu)
-        self.kernel.block(task)
+
+    def cancel_all(self) -> list[tuple[Task, int]]:
+        """For a suspend. Gives the arguments of `start`."""
+        self.kernel.agenda.withdraw(self._tick)
+        slots = [slot for wheel in self._wheels.values() for level in wheel.levels for slot in level.values()]
+        left = [(task, max(expires - self.jiffies, 1)) for slot in slots for expires, task in slot]
+        for slot in slots:
+            slot.clear()
+        return left
 
     def _tick(self, cpu: int) -> None:
         """Every tick raises the softirq in the kernel; here only those that will find a timer do."""
