@@ -10,7 +10,7 @@ from pykern.workload import program as p
 from pykern.workload.workload import Interrupt, Workload
 
 MAX_EVENTS = 200_000_000  # 6.4 GB
-SAMPLE_EVENTS = 100_000  # enough to tell a rate by, and made in under a second
+SAMPLE_EVENTS = 40_000  # enough to tell a rate by, and made in under a second
 EVENTS_PER_STEP = 4  # at most, about: a wake-up, a migration, and a switch in and out
 
 

@@ -11,6 +11,8 @@ from pykern.trace.trace import Outcome
 from pykern.workload.program import Loop, Policy, Reservation, Run, Scheduling, Timer, TimerMode
 from pykern.workload.workload import TaskSpec, Workload
 
+BACKEND = "c"
+
 
 def ms(value):
     return round(value * MS)
@@ -46,6 +48,7 @@ def periodic(name, work, period, **options):
 def run(*tasks, duration=1000, workload=None, explain=False, **machine):
     """With no overheads and no timer slack, unless the test asks for them."""
     whole = replace(Workload(tuple(tasks), duration and ms(duration), origin="test"), **(workload or {}))
+    machine.setdefault("backend", BACKEND)
     machine["costs"] = {"all": 0} | machine.get("costs", {})
     machine["sysctl"] = {"timer_slack_ns": 0} | machine.get("sysctl", {})
     return Result(emulate(whole, Machine(**machine).resolve(whole), explain=explain))

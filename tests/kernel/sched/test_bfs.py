@@ -5,6 +5,8 @@ from pykern.trace.events import Kind
 from pykern.workload.program import Fork, Post, Run, SetAffinity, Sleep, Take
 from tests.kernel.helpers import hog, hogs, ms, periodic, run, task
 
+pytestmark = pytest.mark.usefixtures("on_each_backend")
+
 
 def bfs(*tasks, **options):
     return run(*tasks, sched="bfs", **options)

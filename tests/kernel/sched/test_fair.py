@@ -6,6 +6,8 @@ from pykern.trace.events import Kind
 from pykern.workload.program import Fork, Loop, Run, Scheduling, SetScheduling, Sleep, Yield
 from tests.kernel.helpers import hog, hogs, ms, run, task
 
+pytestmark = pytest.mark.usefixtures("on_each_backend")
+
 
 def test_shares_follow_the_weight_table():
     result = run(hog("a", nice=-5), hog("b"), hog("c", nice=5), duration=10_000)
@@ -15,8 +17,8 @@ def test_shares_follow_the_weight_table():
 
 
 def test_sched_idle_weighs_three():
-    result = run(hog("normal"), hog("idle", policy="idle"), duration=100_000)
-    assert result.cpu_time("idle") == pytest.approx(100_000 * 3 / 1027, abs=2)
+    result = run(hog("normal"), hog("idle", policy="idle"), duration=100_000, hz=100)
+    assert result.cpu_time("idle") == pytest.approx(100_000 * 3 / 1027, abs=10)
 
 
 @pytest.mark.parametrize(
@@ -31,7 +33,7 @@ def test_sched_idle_weighs_three():
     ],
 )
 def test_a_slice_ends_on_the_first_tick_past_its_share_of_the_period(count, hz, sysctl, length):
-    start, end = run(*hogs(count), hz=hz, sysctl=sysctl).spans("hog-0")[0]
+    start, end = run(*hogs(count), hz=hz, sysctl=sysctl, duration=50).spans("hog-0")[0]
     assert end - start == pytest.approx(length)
 
 

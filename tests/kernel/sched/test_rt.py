@@ -3,6 +3,8 @@ import pytest
 from pykern.workload.program import Run, SetAffinity, Sleep, Yield
 from tests.kernel.helpers import hog, hogs, ms, run, task
 
+pytestmark = pytest.mark.usefixtures("on_each_backend")
+
 UNTHROTTLED = {"sched_rt_runtime_us": -1}
 
 
