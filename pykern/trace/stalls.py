@@ -17,15 +17,15 @@ class Cause(StrEnum):
     SUSPEND = "suspend"
 
 
-CAUSE_WORDS = {
+CAUSE_WORDS: dict[str, str] = {  # each fits "90% of it ..."
     Cause.DISK: "waiting for a disk",
     Cause.DIRTY: "held back for dirty pages",
-    Cause.RECLAIM: "reclaiming memory",
-    Cause.FAULTS: "page faults",
+    Cause.RECLAIM: "in direct reclaim",
+    Cause.FAULTS: "in page faults",
     Cause.KERNEL_LOCK: "on a kernel lock",
     Cause.RUNTIME: "stopped by the VM",
-    Cause.APP_START: "an app's start",
-    Cause.SUSPEND: "suspend and resume",
+    Cause.APP_START: "waiting for an app to start",
+    Cause.SUSPEND: "in suspend or resume",
 }
 
 

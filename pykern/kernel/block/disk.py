@@ -56,7 +56,7 @@ class Disk:
             self._add(request, Waker(task.entity.cpu))
         else:
             self._held[request.write].append((task, request))
-            words = f"{KINDS[request.write]} found the queue of {self.name} full"
+            words = f"{KINDS[request.write]}, with no slot free,"
             yield self._waiting.sleep(Why(Cause.DISK, words, lane=self.name))
 
     def _add(self, request: Request, waker: Waker) -> None:
