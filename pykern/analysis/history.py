@@ -9,6 +9,7 @@ from pykern.analysis.arrays import Ints
 from pykern.analysis.cpus import Cpus
 from pykern.analysis.delays import lateness
 from pykern.analysis.spans import Spans, spans_of
+from pykern.analysis.stalls import Stalls
 from pykern.trace.events import Events, Kind
 from pykern.trace.rows import rows_of
 from pykern.trace.trace import Trace
@@ -18,6 +19,7 @@ class History:
     def __init__(self, trace: Trace) -> None:
         self.trace = trace
         self.cpus = Cpus(trace)
+        self.stalls = Stalls(trace)
         self._spans: dict[int, Spans] = {}
         self._indexes: dict[tuple[Kind, str], tuple[Ints, Ints]] = {}
 

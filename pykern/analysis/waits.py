@@ -8,7 +8,7 @@ from pykern.analysis.spans import ASLEEP, END, RUNNING, WOKEN
 from pykern.trace.events import Events
 
 WAIT = np.dtype([(name, "i8") for name in ("task", "span", "start", "runnable", "end", "locked")])
-"""`span` indexes the task's spans. From `start` to `runnable` it was blocked on a lock, or being woken."""
+"""`span` indexes the task's spans. From `start` to `runnable` it was on a lock, stalled, or being woken."""
 
 
 def waits_of(history: History, task: int) -> Events:
@@ -30,4 +30,4 @@ def waits_of(history: History, task: int) -> Events:
         waits["locked"] = locked = (woken | asleep) & (first["wakeup"] == waits["runnable"])
         waits["start"][locked] = first["start"][locked]
     waits["start"] = np.maximum(waits["start"], slept_from)
-    return waits
+    return history.stalls.among(task, spans, waits)

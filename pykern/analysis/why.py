@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from pykern.analysis.run import Run
 from pykern.analysis.selection import select_tasks
 from pykern.analysis.spans import END, FORKED, PREEMPTED, RUNNING, WOKEN
 from pykern.analysis.split import PARTS, Split, Splitter
+from pykern.analysis.stalls import Stalled
 from pykern.analysis.waits import waits_of
 from pykern.base.units import US
 from pykern.trace.events import IDLE, Kind
@@ -55,7 +56,7 @@ class Blocking:
 class Wait:
     pid: int
     name: str
-    kind: str  # 'wakeup', 'preempted', 'fork' or 'lock'
+    kind: str  # 'wakeup', 'preempted', 'fork', 'lock' or 'stall'
     start_ns: int  # on the trace's clock
     total_ns: int
     runnable_ns: int  # the last part of it; after a wake-up, the latency
@@ -66,6 +67,7 @@ class Wait:
     reasons: list[str]
     locks: list[Blocking]
     idle_cpu: IdleCpu | None
+    stalls: list[Stalled] = field(default_factory=list)  # on a disk, memory, a kernel lock or a VM
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -78,7 +80,8 @@ class Diagnosis:
 
     @property
     def parts_ns(self) -> dict[str, int]:
-        return {part: sum(wait.parts_ns[part] for wait in self.waits) for part in PARTS}
+        parts = dict.fromkeys([*PARTS, *(part for wait in self.waits for part in wait.parts_ns)])
+        return {part: sum(wait.parts_ns.get(part, 0) for wait in self.waits) for part in parts}
 
     @property
     def ran(self) -> list[Share]:
@@ -111,25 +114,29 @@ class _Examiner:
     def wait(self, task: int, span: int, start: int, runnable: int, end: int, locked: int) -> Wait:
         spans, split = self._history.spans(task), Split()
         locks = self._blockings(task, start, runnable, frozenset([task])) if locked else []
+        stalls = [] if locked else self._history.stalls.opening(task, start, runnable)
+        for stall in stalls:
+            split.parts[stall.part] += stall.ns
         if locked:
             split.parts["lock"] = runnable - start
-        elif start < runnable:
-            self._splitter.waking(split, task, start, runnable)
+        elif (due := start + split.parts.total()) < runnable:
+            self._splitter.waking(split, task, due, runnable)
         self._splitter.runnable(split, task, span, runnable, end)
         return Wait(
             pid=self._trace.tasks[task].pid,
             name=self._trace.tasks[task].name,
-            kind="lock" if locked else _KINDS[int(spans.phase[span])],
+            kind="lock" if locked else "stall" if stalls else _KINDS[int(spans.phase[span])],
             start_ns=start,
             total_ns=end - start,
             runnable_ns=end - runnable,
-            open=bool(spans.next_phase[span] == END),
+            open=bool(spans.next_phase[span] == END and end == spans.end[span]),
             cpu=cpu_number(self._trace, int(spans.next_cpu[span])),
-            parts_ns={part: split.parts[part] for part in PARTS},
+            parts_ns={part: split.parts[part] for part in (*PARTS, *(it.part for it in stalls))},
             ran=_ranked([*self._shares(split.ran), *_behind(locks)]),
             reasons=[words for words, _ in split.reasons.most_common()],
             locks=locks,
             idle_cpu=self._idle_cpu(task, span) if runnable < end else None,
+            stalls=stalls,
         )
 
     def _blockings(self, task: int, start: int, end: int, waiters: frozenset[int]) -> list[Blocking]:
