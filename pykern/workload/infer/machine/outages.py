@@ -1,0 +1,85 @@
+"""When recorded CPUs were offline, or out of the trace's sight."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from pykern.base.units import MS
+from pykern.trace.events import IDLE, Kind
+from pykern.workload.hardware import Outage
+from pykern.workload.infer.columns import Events, lookup
+from pykern.workload.infer.machine.stays import Stays, Wakeups
+
+HOTPLUG_THREAD = re.compile(r"(migration|cpuhp)/\d+")
+SHORTEST_OUTAGE = 50 * MS  # that is told without hotplug events
+FEWEST_QUEUED = 20  # wake-ups that would have been glad of a silent CPU
+
+
+def learn_outages(wakeups: Wakeups) -> tuple[Outage, ...]:
+    stays = wakeups.stays
+    told = list(_by_hotplug_events(stays.events))
+    found = [*(told or _by_stopper_threads(stays)), *_unrecorded(stays)]
+    known = {outage.cpu for outage in told}
+    found += (Outage(cpu, 0, None) for cpu in _never_used(wakeups) if cpu not in known)
+    return tuple(sorted(found, key=lambda it: (it.start, it.cpu)))
+
+
+def _by_hotplug_events(events: Events) -> Iterator[Outage]:
+    rows = events.rows(Kind.CPU_ONLINE)
+    since: dict[int, int | None] = {}  # None while it is online
+    for cpu, online, time in np.column_stack(
+        [events.get("arg", rows), events.get("value", rows), events.time(rows)]
+    ).tolist():
+        start = since.get(cpu, 0 if online else None)
+        if online and start is not None and start < time:
+            yield Outage(cpu, start, time)
+        since[cpu] = None if online else time if start is None else start
+    yield from (Outage(cpu, start, None) for cpu, start in since.items() if start is not None)
+
+
+def _by_stopper_threads(stays: Stays) -> Iterator[Outage]:
+    """Its stopper thread takes a CPU down, and is the first to run when it is back."""
+    stoppers = np.array(
+        [bool(HOTPLUG_THREAD.fullmatch(it.name)) for it in stays.events.trace.tasks] + [False]
+    )
+    idle = np.flatnonzero(
+        (stays.task == IDLE) & stays.after_switch & (stays.end - stays.start >= SHORTEST_OUTAGE)
+    )
+    for_good = stays.last_row[idle] == len(stays.events.trace.events)
+    down = stoppers[stays.task[idle - 1]] & (for_good | stoppers[lookup(stays.task, idle + 1, IDLE)])
+    if not down.any():
+        return
+    # An idle CPU that is online still takes interrupts.
+    events = stays.events
+    signs = np.sort(
+        events.place(events.rows(Kind.IRQ_ENTRY, Kind.SOFTIRQ_ENTRY, Kind.HRTIMER_ENTRY, Kind.CPU_IDLE))
+    )
+    for stay, lasts in zip(idle[down].tolist(), for_good[down].tolist(), strict=True):
+        cpu, start, end = int(stays.cpu[stay]), int(stays.start[stay]), int(stays.end[stay])
+        margin = SHORTEST_OUTAGE // 4  # for going down and coming up
+        first, last = np.searchsorted(signs, cpu * events.span + np.array([start + margin, end - margin]))
+        if first == last:
+            yield Outage(cpu, start, None if lasts else end)
+
+
+def _unrecorded(stays: Stays) -> Iterator[Outage]:
+    """Before a CPU's events begin, and after they end. Its work is missing too, so it is no free CPU."""
+    duration = stays.events.trace.duration_ns
+    resumed = np.roll(stays.start, -1)
+    gaps = (stays.last_row < len(stays.events.trace.events)) & (resumed - stays.end >= SHORTEST_OUTAGE)
+    for stay in np.flatnonzero(gaps & ((stays.end == 0) | (resumed == duration))).tolist():
+        end = None if resumed[stay] == duration else int(resumed[stay])
+        yield Outage(int(stays.cpu[stay]), int(stays.end[stay]), end, unrecorded=True)
+
+
+def _never_used(wakeups: Wakeups) -> list[int]:
+    """Those that the file says were offline; else those with no event at all, though tasks were queuing."""
+    trace = wakeups.stays.events.trace
+    silent = np.setdiff1d(np.arange(trace.cpus), wakeups.stays.cpu)
+    if len(silent):
+        silent = silent[np.bincount(trace.events["cpu"], minlength=trace.cpus)[silent] == 0]
+    wanted = np.count_nonzero(~wakeups.found_idle & ~wakeups.preempted) >= FEWEST_QUEUED
+    numbers = trace.cpu_numbers or range(trace.cpus)
+    told = {cpu: trace.system.processors.get(numbers[cpu]) for cpu in silent.tolist()}
+    return [cpu for cpu, processor in told.items() if (not processor.online if processor else wanted)]
