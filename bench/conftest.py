@@ -1,5 +1,6 @@
 """Prints each target's ratio. Both sides of a ratio are timed in this one run."""
 
+import resource
 import time
 from dataclasses import dataclass
 from statistics import median
@@ -27,6 +28,12 @@ class Ratio:
 RATIOS: list[Ratio] = []
 
 
+def cpu_seconds() -> float:
+    """Of this process and its children. Unlike the clock, it does not count waiting for a shared CPU."""
+    children = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return time.process_time() + children.ru_utime + children.ru_stime
+
+
 @pytest.fixture
 def report():
     return lambda *arguments, **target: RATIOS.append(Ratio(*arguments, **target))
@@ -45,9 +52,9 @@ def side_by_side(benchmark):
 
         def one_round():
             for function, own in zip(functions, times, strict=True):
-                start = time.perf_counter()
+                start = cpu_seconds()
                 function()
-                own.append(time.perf_counter() - start)
+                own.append(cpu_seconds() - start)
 
         benchmark.pedantic(one_round, rounds=rounds)
         benchmark.extra_info["seconds"] = times
@@ -59,4 +66,4 @@ def side_by_side(benchmark):
 def pytest_terminal_summary(terminalreporter):
     terminalreporter.section("ratios")
     for ratio in RATIOS:
-        terminalreporter.line(f"{ratio.work:52} {ratio.value:8.1f}  {ratio.outcome:15} {ratio.note}")
+        terminalreporter.line(f"{ratio.work:60} {ratio.value:8.2f}  {ratio.outcome:15} {ratio.note}")

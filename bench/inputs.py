@@ -2,9 +2,12 @@
 
 import json
 import lzma
+import os
 import re
 from pathlib import Path
 from random import Random
+
+import pytest
 
 import pykern
 from pykern.base.units import MS, US
@@ -13,6 +16,14 @@ from pykern.workload.workload import TaskSpec, Workload
 
 TRACES = Path(__file__).parents[1] / "traces"
 _CLOCK = re.compile(r" (\d+)(?=\.\d{6}: )|(?<=expires=)(\d+)|(?<=now=)(\d+)")
+
+
+def phone_trace() -> Path:
+    """Catapult's battor.zip (BSD-3-Clause), which this repository does not hold."""
+    path = Path(os.environ.get("FIELD", TRACES.parents[1] / "shared/field")) / "android-battor.zip"
+    if not path.exists():
+        pytest.skip(f"there is no {path}; FIELD names its folder")
+    return path
 
 
 def hogs_file(folder: Path, count: int, seconds: int) -> Path:

@@ -7,7 +7,9 @@ import pytest
 import pykern
 from bench import inputs, peers
 from pykern.base.units import SECOND
+from pykern.kernel import emulate
 from pykern.overhead.structures import STEPS, tree_loops
+from pykern.workload.infer import infer
 
 
 def test_switches_against_simpy(side_by_side, report, tmp_path):
@@ -23,9 +25,25 @@ def test_switches_against_simpy(side_by_side, report, tmp_path):
     report(
         "switches, whole process / SimPy timeouts",
         switches / timeouts,
-        3,
+        4.3,
         note=f"{switches:,.0f} and {timeouts:,.0f} a second",
     )
+
+
+@pytest.mark.parametrize(
+    ("sched", "target"), [("cfs", 0.3), ("bfs", 0.3), ("eevdf", 0.15), ("cfs-6.1", 0.15)]
+)
+def test_a_phones_trace_against_simpy(side_by_side, report, sched, target):
+    trace = pykern.load(inputs.phone_trace())
+
+    def infer_and_emulate():
+        workload = infer(trace)
+        emulate(workload, pykern.Machine(sched=sched).resolve(workload))
+
+    ours, theirs = side_by_side(infer_and_emulate, lambda: peers.simpy_timeouts(100, 5000))
+    switches, timeouts = trace.switches / ours, 100 * 5000 / theirs
+    note = f"{switches:,.0f} and {timeouts:,.0f} a second"
+    report(f"a phone's switches, {sched} / SimPy timeouts", switches / timeouts, target, note=note)
 
 
 def test_edf_jobs_against_simso(side_by_side, report):
@@ -45,7 +63,7 @@ def test_edf_jobs_against_simso(side_by_side, report):
     report(
         "global EDF jobs / SimSo",
         our_rate / their_rate,
-        20,
+        50,
         note=f"{our_rate:,.0f} and {their_rate:,.0f} a second",
     )
 
@@ -53,7 +71,7 @@ def test_edf_jobs_against_simso(side_by_side, report):
 @pytest.mark.parametrize(
     ("label", "what", "target"),
     [
-        ("sched scope", {"scope": "sched"}, 20),
+        ("sched scope", {"scope": "sched"}, 60),
         ("two events only", {"scope": "custom", "events": ["sched_switch", "sched_wakeup"]}, None),
     ],
 )

@@ -7,7 +7,9 @@ from typing import Any
 from pykern.base.units import format_time
 from pykern.base.words import counted
 from pykern.overhead.figures import Overheads
-from pykern.overhead.operations import CLASSES, OPERATIONS, SIZES
+from pykern.overhead.in_c import SUBJECTS
+from pykern.overhead.loaded import OPERATIONS
+from pykern.overhead.operations import CLASSES, SIZES
 from pykern.overhead.timing import Timing
 from pykern.report.page import Section, Table
 
@@ -19,7 +21,15 @@ _BORDER_NAMES = {
     "c_call": "a call into C",
     "c_field_read": "reading a C field",
 }
-_COLOURS = {"cfs": "#0072b2", "rt": "#009e73", "bfs": "#d55e00"}
+_COLOURS = {
+    "cfs": "#0072b2",
+    "rt": "#009e73",
+    "bfs": "#d55e00",
+    "cfs-6.1": "#56b4e9",
+    "eevdf": "#cc79a7",
+    "o1": "#e69f00",
+    "edf": "#777777",
+}
 _TABLE_SIZES = (1, 10, 100, 1000, 10_000)
 
 
@@ -33,7 +43,7 @@ def bench_verdict(found: Overheads) -> str:
     loses = found.scan_loses_from
     where = "at every length" if loses == SIZES[0] else f"from {loses or 0:,} waiting tasks on"
     crossing = f"loses to CFS's tree {where}" if loses else "never loses to CFS's tree"
-    picks = ", ".join(map(pick, CLASSES))
+    picks = ", ".join(map(pick, SUBJECTS))
     lengths = f"{SIZES[0]} to {SIZES[-1]:,}"
     return f"With {lengths} tasks waiting, picking the next takes {picks}. BFS's scan {crossing}."
 
@@ -42,7 +52,8 @@ def bench_data(found: Overheads) -> dict[str, Any]:
     return {
         "verdict": bench_verdict(found),
         "operations": [
-            {"sched": it.sched, "operation": it.operation, "tasks": it.tasks} | asdict(it.timing)
+            {"sched": it.sched, "operation": it.operation, "tasks": it.tasks, "timed_in": it.timed_in}
+            | asdict(it.timing)
             for it in found.operations
         ],
         "scan_loses_from": found.scan_loses_from,
@@ -58,14 +69,6 @@ def bench_data(found: Overheads) -> dict[str, Any]:
 
 
 def bench_tables(found: Overheads) -> list[Section]:
-    operations = [
-        [
-            f"{name} {sched.upper()}",
-            *(_ns(found.curve(sched, operation)[SIZES.index(size)]) for size in _TABLE_SIZES),
-        ]
-        for operation, name in _OPERATION_NAMES.items()
-        for sched in CLASSES
-    ]
     trees = [
         [
             f"{it.entries:,} entries",
@@ -93,12 +96,9 @@ def bench_tables(found: Overheads) -> list[Section]:
         f"{format_time(costs.migration)} a migration."
     )
     return [
-        Section(
-            "Scheduler operations",
-            "ns on this computer: the median, and half the interquartile range.",
-            table=Table(
-                ["Tasks waiting", *(f"{size:,}" for size in _TABLE_SIZES)], operations, sortable=False
-            ),
+        _operations(found, "c", "Scheduler operations", "Timed in C, on the accelerators."),
+        _operations(
+            found, "python", "Schedulers in Python", "Timed in Python: compare these only with each other."
         ),
         Section(
             "The tree",
@@ -112,6 +112,23 @@ def bench_tables(found: Overheads) -> list[Section]:
             table=Table(["", "ticks", "switches", "migrations", "total"], emulated, sortable=False),
         ),
     ]
+
+
+def _operations(found: Overheads, timed_in: str, title: str, note: str) -> Section:
+    rows = [
+        [
+            f"{name} {sched.upper()}",
+            *(_ns(found.curve(sched, operation)[SIZES.index(size)]) for size in _TABLE_SIZES),
+        ]
+        for operation, name in _OPERATION_NAMES.items()
+        for sched, bench in CLASSES.items()
+        if bench.timed_in == timed_in
+    ]
+    return Section(
+        title,
+        f"ns on this computer: the median, and half the interquartile range. {note}",
+        table=Table(["Tasks waiting", *(f"{size:,}" for size in _TABLE_SIZES)], rows, sortable=False),
+    )
 
 
 def bench_plots(found: Overheads) -> list[Section]:
@@ -152,13 +169,14 @@ def _curve(sched: str, timings: list[Timing]) -> dict[str, Any]:
         "array": [it.high_ns - it.median_ns for it in timings],
         "arrayminus": [it.median_ns - it.low_ns for it in timings],
     }
+    in_python = CLASSES[sched].timed_in == "python"
     medians = [it.median_ns for it in timings]
     return {
-        "name": sched.upper(),
+        "name": sched.upper() + " (Python)" * in_python,
         "x": SIZES,
         "y": medians,
         "error_y": quartiles,
-        "line": {"color": _COLOURS[sched]},
+        "line": {"color": _COLOURS[sched], "dash": "dot" if in_python else "solid"},
     }
 
 
