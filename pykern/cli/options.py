@@ -17,6 +17,7 @@ class _Option(NamedTuple):
     metavar: str
     type: type
     help: str
+    has_commas: bool = False  # within one value
 
 
 _MACHINE = (
@@ -30,6 +31,9 @@ _MACHINE = (
     _Option("sysctl", "sysctl", "NAME=VALUE", dict, "A tunable, such as rr_interval=3."),
     _Option("costs", "cost", "NAME=TIME", dict, "Of a switch, tick, wakeup, irq, migration, or all."),
     _Option("idle_latency", "idle-latency", "TIME", str, "How long a CPU takes to leave idle."),
+    _Option("speeds", "speeds", "LIST", str, "Of the CPUs, 1 being full: 1,1,0.5,0.5 or 2-3=0.5.", True),
+    _Option("offline", "offline", "CPUS", str, "The CPUs that are offline, such as 2-3; or none.", True),
+    _Option("placement", "placement", "HOW", str, "Of a trace's wake-ups on CPUs: recorded or model."),
     _Option("duration", "duration", "TIME", str, "How long to emulate, such as 10s."),
     _Option("offset", "offset", "TIME", str, "Start the workload this much later against the tick."),
     _Option("seed", "seed", "N", int, "The seed of random durations and arrivals."),
@@ -94,7 +98,7 @@ def _take(option: _Option, values: dict[str, Any], as_list: bool) -> Any:
         pairs = [_name_and_value(option, text) for text in given]
         return {name: _split(option, value) if as_list else value for name, value in pairs}
     if not as_list:
-        if isinstance(given, str) and "," in given and ":" not in given:
+        if isinstance(given, str) and "," in given and ":" not in given and not option.has_commas:
             several = "'pykern compare'" if option.field == "sched" else "'pykern sweep'"
             raise PykernError(f"--{option.flag} takes one value here; {several} takes a list")
         return _convert(option, given) if isinstance(given, str) else given

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 
 from pykern.base.errors import PykernError
+from pykern.kernel.hardware.board import Board, needs_a_board
 from pykern.kernel.irq.hardirq import Interrupts
 from pykern.kernel.irq.softirq import Softirqs
 from pykern.kernel.jobs import Jobs
@@ -15,7 +16,7 @@ from pykern.kernel.settings import queue_settings
 from pykern.kernel.task import Call, Task
 from pykern.kernel.time.agenda import Agenda
 from pykern.runqueue import make_queues, make_tree
-from pykern.runqueue.protocol import FULL_SPEED, WAKE_FORK
+from pykern.runqueue.protocol import WAKE_FORK
 from pykern.runqueue.tree import Tree
 from pykern.trace.events import IDLE, Context, Kind, State
 from pykern.trace.extras import Extras
@@ -46,7 +47,9 @@ class Kernel:
         self.queues = make_queues(config.backend, self.settings, self.now)
         self.rqs = self.queues.rqs
         self.cpus = range(config.cpus)
-        self.capacities = [FULL_SPEED for _ in self.cpus]  # each CPU's speed at its highest frequency
+        self.capacities = [
+            config.hardware.capacity(cpu) for cpu in self.cpus
+        ]  # each CPU's speed at its highest frequency
         self.agenda = Agenda()
         self.jobs = Jobs(self)
         self.interrupts = Interrupts(self)
@@ -61,6 +64,7 @@ class Kernel:
         self._idle = [self.queues.idle_entity(cpu) for cpu in self.cpus]
         self._last_pid = max((spec.pid or FIRST_PID + n for n, spec in enumerate(workload.tasks)), default=0)
 
+        self.board = Board(self) if needs_a_board(config.hardware) else None
         self.classes = classes
         for sched_class in classes:
             self.queues.shared.per_cpu[sched_class.band] |= sched_class.per_cpu
@@ -84,6 +88,9 @@ class Kernel:
         if entity.on_rq:  # it has not even left its CPU
             self.queues.wake(entity, entity.cpu, flags, this_cpu, context, late)
             sched_class.job_released(task)
+            return
+        if self.board:
+            self.board.wake(task, this_cpu, context, flags, late)
             return
         cpu = sched_class.select_task_rq(task, this_cpu, flags)
         self.queues.wake(entity, cpu, flags, this_cpu, context, late)
@@ -241,6 +248,8 @@ class Kernel:
         task.cpus = task.own_cpus = present if present and len(present) < len(self.cpus) else None
         self.has_affinities |= task.cpus is not None
         self.queues.allow(task.entity, task.cpus or self.cpus)
+        if self.board:
+            self.board.affinity_set(task)
 
 
 def _overriding(classes: Sequence[SchedClass], hook: str) -> list[SchedClass]:

@@ -83,6 +83,8 @@ class Lifecycle:
         kernel, spec = self.kernel, task.spec
         if task.stream:
             return
+        if spec.delay and spec.recorded_work is not None:
+            task.sched_class.task_slept_long(task)
         if spec.delay or spec.recorded_work is None:
             context = Context.HARDIRQ if spec.delay else Context.TASK
             kernel.try_to_wake_up(task, task.entity.cpu, context)
@@ -91,6 +93,7 @@ class Lifecycle:
         first = next(task.steps, None)
         if isinstance(first, Take) and not self._semaphore(first.semaphore).count:
             self._semaphore(first.semaphore).add(task)
+            task.sched_class.task_slept_long(task)
         else:
             task.pushed += [first] if first else []
             kernel.start_runnable(task)

@@ -7,12 +7,14 @@ from typing import TYPE_CHECKING, TypeVar
 from pykern.base.costs import Costs
 from pykern.base.errors import PykernError, suggestion
 from pykern.base.units import LONGEST_TIME, MAX_CPUS, parse_time
+from pykern.kernel.hardware.options import CpuList, HardwareOptions, Speeds
 from pykern.kernel.sched.registry import default_tunables, scheduler_named, schedulers, tunables_for
 from pykern.kernel.sched.scheduler import Scheduler
 from pykern.kernel.topology import Topology
 from pykern.kernel.tunables import Tunables
 from pykern.theory.parameters import ParameterValue
 from pykern.theory.pieces import Pieces, choose_pieces, default_scheduler, split_scheduler
+from pykern.workload.hardware import Hardware
 from pykern.workload.program import SetAffinity, outline
 from pykern.workload.workload import Workload
 
@@ -44,6 +46,9 @@ class Machine:
     sysctl: Mapping[str, int | str] = field(default_factory=dict)
     costs: Mapping[str, Time] = field(default_factory=dict)  # by the fields of Costs, or "all"
     idle_latency: Time | None = None
+    speeds: Speeds | None = None
+    offline: CpuList | None = None
+    placement: str | None = None
     duration: Time | None = None
     offset: Time = 0  # starts the workload this much later against the tick
     seed: int = 0
@@ -84,7 +89,9 @@ class Machine:
 
         topology = Topology.parse(self.topology) if self.topology else None
         asked_cpus = topology.cpus if topology and self.cpus is None else self.cpus
-        cpus = _within("cpus", choose("cpus", asked_cpus, hints.cpus, _cpus_named(workload)), 1, MAX_CPUS)
+        overrides = HardwareOptions(self.placement, self.speeds, self.offline, self.idle_latency)
+        fewest_cpus = max(_cpus_named(workload), overrides.cpus_named())
+        cpus = _within("cpus", choose("cpus", asked_cpus, hints.cpus, fewest_cpus), 1, MAX_CPUS)
         if topology and topology.cpus != cpus:
             raise PykernError(f"topology {self.topology} has {topology.cpus} CPUs, but cpus is {cpus}")
         if not topology and hints.topology and (shown := Topology.parse(hints.topology)).cpus == cpus:
@@ -94,7 +101,8 @@ class Machine:
         duration = workload.duration if self.duration is None else _time("duration", self.duration)
         if duration == 0:
             raise PykernError("duration must be above 0")
-        shown_latency = 0 if ideal else hints.idle_latency or 0
+        hardware = overrides.resolve(workload, cpus, scheduler_named(sched))
+        shown_latency = hardware.idle_exit.typical if hardware.idle_exit else hints.idle_latency or 0
         return Config(
             sched=sched,
             topology=topology or Topology(1, cpus, 1),
@@ -107,9 +115,11 @@ class Machine:
             tunables=tunables_for(
                 scheduler_named(sched), cpus, self.sysctl, hints.sysctl if sched == hints.sched else {}
             ),
-            costs=_costs(self.costs, ideal),
+            costs=_costs(self.costs, hardware.costs or Costs(), ideal),
+            hardware=hardware,
             idle_latency=_time(
-                "idle latency", shown_latency if self.idle_latency is None else self.idle_latency
+                "idle latency",
+                shown_latency * (not ideal) if self.idle_latency is None else self.idle_latency,
             ),
             duration=duration,
             start=(hints.uptime or 0) + _time("offset", self.offset),
@@ -159,7 +169,8 @@ class Config:
     preempt: str
     tunables: Tunables
     costs: Costs
-    idle_latency: int
+    hardware: Hardware
+    idle_latency: int  # only the typical one, where the hardware has a distribution
     duration: int | None  # None: until every task has exited
     start: int  # the monotonic clock when the workload starts
     seed: int
@@ -202,11 +213,11 @@ def _cpus_named(workload: Workload) -> int:
     return 1 + max([0, *(max(mask) for mask in masks if mask)])
 
 
-def _costs(asked: Mapping[str, Time], ideal: bool) -> Costs:
+def _costs(asked: Mapping[str, Time], shown: Costs, ideal: bool) -> Costs:
     names = [cost.name for cost in fields(Costs)]
     given = {_one_of("cost", name, (*names, "all")): _time(f"cost {name}", asked[name]) for name in asked}
     everything = given.pop("all", 0 if ideal else None)
-    return replace(Costs() if everything is None else Costs(**dict.fromkeys(names, everything)), **given)
+    return replace(shown if everything is None else Costs(**dict.fromkeys(names, everything)), **given)
 
 
 def _time(name: str, value: Time) -> int:

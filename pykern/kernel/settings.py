@@ -23,5 +23,5 @@ def queue_settings(config: Config, explain: bool = False, every_tick: bool = Fal
         wakeup_cost=costs.wakeup,
         ipi_cost=costs.wakeup + 2 * costs.irq,  # the wake-up, then sending it and taking it
         migration_cost=costs.migration,
-        idle_latency=config.idle_latency,
+        idle_latency=0 if config.hardware.idle_exit else config.idle_latency,
     )

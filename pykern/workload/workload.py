@@ -6,6 +6,7 @@ from enum import StrEnum
 from typing import TYPE_CHECKING
 
 from pykern.base.units import MS
+from pykern.workload.hardware import Hardware
 from pykern.workload.program import (
     Duration,
     Post,
@@ -122,6 +123,7 @@ class Workload:
     warnings: tuple[str, ...] = ()
     taskgroups: Mapping[str, TaskGroup] = field(default_factory=dict)  # by path; others have the defaults
     platform: "PlatformSpec | None" = None  # disks, files, memory and apps
+    hardware: Hardware = field(default_factory=Hardware)
 
     def __repr__(self) -> str:
         return f"<Workload of {len(self.tasks)} tasks, {len(self.interrupts)} interrupt sources>"

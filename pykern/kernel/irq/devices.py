@@ -62,6 +62,8 @@ class Device:
     def _assert_line(self, arrival: Arrival) -> None:
         interrupts, due = self.kernel.interrupts, self.kernel.now
         cpu = arrival.cpu % len(self.kernel.cpus)  # a recording may be replayed on fewer CPUs
+        if self.kernel.board:
+            cpu = self.kernel.board.hotplug.serving(cpu)
 
         def act(context: Context = Context.HARDIRQ) -> bool:
             for action in arrival.actions:

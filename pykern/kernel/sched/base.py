@@ -93,6 +93,9 @@ class SchedClass:
     def task_forked(self, child: Task, parent: Task) -> None:
         """The child has yet to wake."""
 
+    def task_slept_long(self, task: Task) -> None:
+        """A recording opens with this new task asleep, as it has presumably been for some time."""
+
     def select_task_rq(self, task: Task, this_cpu: int, flags: int) -> int:
         return task.entity.cpu
 

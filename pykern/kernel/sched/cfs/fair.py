@@ -63,6 +63,10 @@ class FairClass(QueueBackedClass[SchedEntity]):
         if task.scheduling.policy == Policy.ISO:
             self.kernel.warn("CFS has no SCHED_ISO, so such tasks ran as SCHED_OTHER")
 
+    def task_slept_long(self, task: Task) -> None:
+        # The queue has moved on meanwhile, so it wakes with a sleeper's whole credit.
+        self.entities[task.id].vruntime -= self.kernel.config.tunables.sched_latency_ns
+
     def configure(self, se: SchedEntity, task: Task) -> None:
         se.weight, se.inverse_weight = task.weight, inverse_of(task.weight)
         se.batch, se.idle = task.policy == Policy.BATCH, task.policy == Policy.IDLE
