@@ -1,4 +1,4 @@
-"""Inference must find the workload that a real kernel was given (tests/recordings/README.md)."""
+"""Inference must find the workload that a real kernel was given (fidelity/README.md)."""
 
 import lzma
 import re
@@ -13,13 +13,13 @@ import pykern
 from pykern.workload import program as p
 from pykern.workload.infer import infer
 
-TESTS = Path(__file__).parents[2]
+FIDELITY = Path(__file__).parents[3] / "fidelity"
 US = 1000
 
 
 def path_of(name):
-    folder = TESTS.parent / "traces" if name.startswith("desktop") else TESTS / "recordings"
-    return folder / f"{name}.ftrace.xz"
+    (path,) = FIDELITY.glob(f"*/{name}.ftrace.xz")
+    return path
 
 
 @cache
