@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from pykern.workload.infer.endings import Ending
 from pykern.workload.infer.hints import machine_hints
 from pykern.workload.infer.history import History
 from pykern.workload.infer.interrupts import RecordedInterrupts
+from pykern.workload.infer.kernels import TIMER_THREAD, kernel_evidence
 from pykern.workload.infer.links import answered, binder_links, mark_links, seen_links
 from pykern.workload.infer.programs import Programs
 from pykern.workload.infer.runs import WorkClock
@@ -36,7 +38,7 @@ KSOFTIRQD = re.compile(r"ksoftirqd/\d+")
 def infer(trace: Trace) -> Workload:
     if not trace.duration_ns:
         raise PykernError(f"{trace.origin}: all its events have the same time, so there is nothing to replay")
-    events = Events(trace)
+    events, kernel = Events(trace), kernel_evidence(trace)
     clocks = Clocks(events)
     interrupts = RecordedInterrupts(events, clocks.ticks)
     timeline = Timeline(events, WorkClock(events, clocks, interrupts.stolen))
@@ -47,10 +49,10 @@ def infer(trace: Trace) -> Workload:
     sleeps = Sleeps(timeline, clocks, interrupts.any_handler, replayed)
     history = History(timeline, sleeps, _unique_ids(trace.tasks), replayed)
 
+    timed = TimedWaits(history, clocks)
     changes = Changes(history, clocks)
     changes.mark_all()
     children = Children(history)
-    timed = TimedWaits(history, clocks)
     servers, put_back = _mark_links(history, timed, children)
     unexplained = timed.mark(servers.timed_waits, servers.has_event_loop)
     programs = Programs(history)
@@ -76,16 +78,24 @@ def infer(trace: Trace) -> Workload:
         ),
         (hogs, "task", "still in a long burst at the end: taken to want the CPU for ever"),
         (changes.yielders, "task", "often leaving the CPU for no visible cause: taken to yield"),
-        (changes.deadline_tasks, "task", "under SCHED_DEADLINE: replayed as FIFO 99 unless --set says more"),
+        (
+            changes.guessed_reservations,
+            "task",
+            "under SCHED_DEADLINE: given an estimated reservation, unless --set says more",
+        ),
     ]
     warnings = [f"{counted(int(count), noun)} {what}" for count, noun, what in guesses if count]
-    if trace.scheduler == "bfs":
+    if trace.scheduler == "bfs" and not trace.system.threads:
         warnings.append("a BFS trace does not show nice, so 0 was assumed where --set gives none")
     return Workload(
         tasks=tuple(specs),
         duration=trace.duration_ns,
         interrupts=interrupts.sources(),
-        hints=machine_hints(events, clocks),
+        hints=replace(
+            machine_hints(events, clocks),
+            sched=kernel.schedulers[0],
+            preempt="rt" if kernel.preempt_rt else None,
+        ),
         origin=trace.origin,
         warnings=tuple(warnings),
     )
@@ -105,7 +115,9 @@ def _mark_links(history: History, timed: TimedWaits, children: Children) -> tupl
 
 def _is_remade(task: TaskInfo, ran_device_softirqs: bool) -> bool:
     return bool(
-        MIGRATION_THREAD.fullmatch(task.name) or (ran_device_softirqs and KSOFTIRQD.fullmatch(task.name))
+        MIGRATION_THREAD.fullmatch(task.name)
+        or TIMER_THREAD.fullmatch(task.name)
+        or (ran_device_softirqs and KSOFTIRQD.fullmatch(task.name))
     )
 
 

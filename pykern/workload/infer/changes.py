@@ -1,5 +1,6 @@
 """What a task does besides work and wait: rename itself, change priority, yield."""
 
+from collections.abc import Iterator
 from functools import cache
 
 import numpy as np
@@ -11,6 +12,7 @@ from pykern.workload.infer.columns import NONE, Flags, Ints, RowsByTask, flags, 
 from pykern.workload.infer.cycles import MOST_HIDDEN, round_sizes
 from pykern.workload.infer.history import History
 from pykern.workload.infer.marks import Op
+from pykern.workload.infer.reservations import estimate_reservations
 from pykern.workload.infer.timeline import UNKNOWN
 from pykern.workload.program import Policy, Rename, Scheduling, SetScheduling, Step, Yield
 
@@ -26,7 +28,7 @@ class Changes:
     def __init__(self, history: History, clocks: Clocks) -> None:
         self._history, self._timeline, self._clocks = history, history.timeline, clocks
         self._events = events = history.timeline.events
-        self.deadline_tasks = self.yielders = 0
+        self.guessed_reservations = self.yielders = 0
         switches = events.rows(Kind.SWITCH)
         idle_prios = events.get("other_prio", switches[events.get("other", switches) == IDLE][:1])
         self._bfs_shift = int(idle_prios.size and idle_prios[0] == BFS_IDLE_PRIO - 1)
@@ -69,14 +71,26 @@ class Changes:
         seen = (prio != UNKNOWN) & ~self._inherited(task, prio, rows)
         task, prio, run_before = task[seen], prio[seen], np.insert(run - 1, ends, last)[seen]
 
-        scheduling, first = cache(self._scheduling), starts(task)
-        self.deadline_tasks = len(np.unique(task[prio == DEADLINE_PRIO]))
-        self._history.scheduling |= zip(
-            task[first].tolist(), map(scheduling, prio[first].tolist()), strict=True
+        reservations = estimate_reservations(self._history) if DEADLINE_PRIO in prio else {}
+        trace = self._events.trace
+        threads = (
+            trace.system.threads.get(trace.tasks[it].pid) for it in np.unique(task[prio == DEADLINE_PRIO])
         )
+        self.guessed_reservations = sum(not (it and it.reservation) for it in threads)
+        by_prio, first = cache(self._scheduling), starts(task)
+
+        def schedulings(which: Flags) -> Iterator[Scheduling]:
+            for one, it in zip(task[which].tolist(), prio[which].tolist(), strict=True):
+                yield (
+                    Scheduling(Policy.DEADLINE, reservation=reservations[one])
+                    if it == DEADLINE_PRIO
+                    else by_prio(it)
+                )
+
+        self._history.scheduling |= zip(task[first].tolist(), schedulings(first), strict=True)
         changed = starts(prio) & ~first
         run = run_before[changed]
-        steps: list[Step] = [SetScheduling(scheduling(it)) for it in prio[changed].tolist()]
+        steps: list[Step] = [SetScheduling(it) for it in schedulings(changed)]
         self._mark_settings(task[changed], table.before[run] + table.work[run], run, steps)
 
     def _inherited(self, task: Ints, prio: Ints, rows: Ints) -> Flags:
@@ -97,8 +111,6 @@ class Changes:
         return flags((in_force < own[task]) & ((prio < MAX_RT_PRIO) | (prio == DEADLINE_PRIO)))
 
     def _scheduling(self, prio: int) -> Scheduling:
-        if prio == DEADLINE_PRIO:
-            return Scheduling(Policy.FIFO, priority=MAX_RT_PRIO - 1)
         if self._events.trace.scheduler == "bfs":
             prio += self._bfs_shift
             if prio > MAX_RT_PRIO:
