@@ -5,6 +5,7 @@ from __future__ import annotations
 from functools import cache
 from typing import TYPE_CHECKING, Final
 
+from pykern.base.units import MS
 from pykern.kernel.sched.fair.domains import BUSY_FACTOR, NEWIDLE_WINDOW, Domain, build_domains
 from pykern.kernel.sched.fair.imbalance import has_reduced_capacity, misfit_task_load
 from pykern.kernel.sched.fair.pelt import decay
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from pykern.kernel.sched.fair.cpu import FairCpu
 
 LONGEST_INTERVAL_MS: Final = 100  # for each CPU of the machine
+CAPACITY_INTERVAL: Final = 4 * MS  # short beside the averages' half-life
 
 
 class Balancer:
@@ -29,30 +31,33 @@ class Balancer:
         self.caches = [
             next((it.span for it in own[::-1] if it.span.shares_cache), None) for own in self.domains
         ]
-        self._max_capacity = max(kernel.capacities)
         self.puller = Puller(fair)
+        self._flat = len(self.domains[0]) == 1
+        self._max_capacity = max(kernel.capacities)
         self._at_random = "NI_RANDOM" in fair.features
         self._interval = cache(self._interval_jiffies)
         self._next_balance = [self._jiffies for _ in self.cpus]
-        self._overloaded = False  # some CPU has had two tasks since a balance last found that none had
+        self._overloaded = False  # some CPU has needed help since a balance last found that none did
         self._ticking = False
-        self._rt_totals = [0 for _ in self.cpus]
+        self._pressures = [0 for _ in self.cpus]
         self._capacities_at = kernel.now
+        self._any_reduced = False
 
-    def tasks_arrived(self, number: int) -> None:
-        if not self._overloaded and self.cpus[number].nr_running > 1:
+    def tasks_arrived(self, cpu: int) -> None:
+        if not self._overloaded and self.cpus[cpu].nr_running > 1:
             self._overloaded = True
         if not self._ticking:
             self._ticking = True
             now = self.kernel.now
             self.kernel.agenda.at(now - now % self._tick_period + self._tick_period, self._tick, None)
 
-    def newidle_balance(self, number: int) -> bool:
+    def newidle_balance(self, cpu: int) -> bool:
         """The CPU is about to idle. True if it has found a task instead."""
-        cpu = self.cpus[number]
-        for domain in self.domains[number]:
+        fair_cpu = self.cpus[cpu]
+        for domain in self.domains[cpu]:
             due = domain.last_balance + self._interval(domain.interval_ms, False)
-            self._next_balance[number] = min(self._next_balance[number], due)  # it is busy no longer
+            if due < self._next_balance[cpu]:  # it is busy no longer
+                self._next_balance[cpu] = due
             if not self._overloaded:
                 break
             weight = 1
@@ -61,14 +66,15 @@ class Balancer:
                     domain.count_newidle(0)
                     continue
                 weight = round(NEWIDLE_WINDOW / (1 + domain.newidle_ratio))
-            pulled = self._load_balance(cpu, domain, Idleness.NEWLY_IDLE)
+            pulled = self._load_balance(fair_cpu, domain, Idleness.NEWLY_IDLE)
             domain.count_newidle(weight * pulled)
             if pulled:
                 # What came may be a delayed task, which the pick drops. The CPU then looks again.
-                return cpu.pick_task() is not None or self.newidle_balance(number)
+                return fair_cpu.pick_task() is not None or self.newidle_balance(cpu)
         return False
 
     def rebalance_domains(self, cpu: FairCpu) -> None:
+        """From the inside out, for as long as the CPU speaks for its group."""
         jiffies, next_balance = self._jiffies, []
         for domain in self.domains[cpu.number]:
             speaks = True
@@ -76,7 +82,8 @@ class Balancer:
                 domain.last_balance = jiffies
                 if speaks := _speaks_for_its_group(cpu, domain):
                     self._load_balance(cpu, domain, Idleness.IDLE if cpu.is_idle() else Idleness.BUSY)
-                    self._update_idle_cpu_scan(domain)
+                    if domain.span is self.caches[cpu.number]:
+                        domain.span.update_idle_cpu_scan()
                 else:
                     domain.back_off(pinned=False)
             next_balance.append(domain.last_balance + self._interval(domain.interval_ms, not cpu.is_free()))
@@ -86,33 +93,40 @@ class Balancer:
 
     def _tick(self, _: None) -> None:
         """All CPUs' ticks fall at this instant. A tickless idle CPU has none, so must be kicked."""
-        self._jiffies = jiffies = self.kernel.now // self._tick_period
-        self._update_capacities()
-        due = [
-            cpu
-            for cpu, next_balance in zip(self.cpus, self._next_balance, strict=True)
-            if next_balance <= jiffies
-        ]
-        tickless = [cpu for cpu in due if cpu.is_idle()] if self.kernel.config.nohz else []
-        kicked = tickless if tickless and self._nohz_balancer_kick() else []
-        asleep = set(tickless)
-        for cpu in [*(cpu for cpu in due if cpu not in asleep), *kicked]:
-            self.rebalance_domains(cpu)
-        self._ticking = any(cpu.root.nr_running for cpu in self.cpus)
-        if self._ticking:
-            self.kernel.agenda.at(self.kernel.now + self._tick_period, self._tick, None)
+        kernel = self.kernel
+        self._jiffies = jiffies = kernel.now // self._tick_period
+        if kernel.now - self._capacities_at >= CAPACITY_INTERVAL:
+            self._update_capacities()
+        tickless, any_tasks = [], False
+        for cpu in self.cpus:
+            if cpu.root.nr_running:
+                any_tasks = True
+            if self._next_balance[cpu.number] <= jiffies:
+                if kernel.config.nohz and cpu.is_idle():
+                    tickless.append(cpu)
+                else:
+                    self.rebalance_domains(cpu)
+        if tickless and self._nohz_balancer_kick():
+            for cpu in tickless:
+                self.rebalance_domains(cpu)
+        self._ticking = any_tasks
+        if any_tasks:
+            kernel.agenda.at(kernel.now + self._tick_period, self._tick, None)
 
     def _nohz_balancer_kick(self) -> bool:
         """Does some busy CPU have a reason to wake the idle ones?"""
+        lone_task = not self._overloaded and self.kernel.queues.shared.busy_cpus < 2
+        if lone_task and not self._any_reduced and not self.fair.asymmetric:
+            return False
         busy_caches = set()
         for cpu in self.cpus:
             if not (nr_running := cpu.nr_running):
                 continue
-            domains = self.domains[cpu.number]
-            if nr_running > 1 or (cpu.root.h_nr_running and has_reduced_capacity(cpu, domains[0].span)):
+            span = self.domains[cpu.number][0].span
+            if nr_running > 1 or (cpu.root.h_nr_running and has_reduced_capacity(cpu, span)):
                 return True
-            if domains[-1].span.asymmetric:
-                if misfit_task_load(cpu) and cpu.capacity < self._max_capacity:
+            if self.fair.asymmetric:
+                if cpu.capacity < self._max_capacity and misfit_task_load(cpu):
                     self._overloaded = True
                     return True
             elif cache := self.caches[cpu.number]:  # its work might be better spread
@@ -123,25 +137,29 @@ class Balancer:
 
     def _load_balance(self, cpu: FairCpu, domain: Domain, idleness: Idleness) -> bool:
         if domain.outermost:
-            self._overloaded = any(
-                it.nr_running > 1 or (domain.span.asymmetric and misfit_task_load(it)) for it in self.cpus
-            )
+            self._overloaded = self._any_needs_help()
+        if self._flat and not self._overloaded and not self._any_reduced:  # a closer look would find the same
+            domain.found_balanced(idleness is not Idleness.NEWLY_IDLE, pinned=False)
+            return False
         return self.puller.load_balance(cpu, domain, idleness)
 
-    def _update_idle_cpu_scan(self, domain: Domain) -> None:
-        span = domain.span
-        if span is self.caches[span.numbers.start]:
-            span.update_idle_cpu_scan(sum(min(cpu.root.avg.util, cpu.capacity_orig) for cpu in span.cpus))
+    def _any_needs_help(self) -> bool:
+        asymmetric = self.fair.asymmetric
+        return any(cpu.nr_running > 1 or (asymmetric and misfit_task_load(cpu)) for cpu in self.cpus)
 
     def _update_capacities(self) -> None:
-        """Take off each CPU's capacity the share of recent time that went to real-time tasks."""
+        """Take off each CPU's capacity the share of recent time that went to higher classes."""
         elapsed, self._capacities_at = self.kernel.now - self._capacities_at, self.kernel.now
-        kept = decay(elapsed)
+        kept, self._any_reduced = decay(elapsed), False
         for cpu in self.cpus:
-            rt_time = cpu.rq.pressure - self._rt_totals[cpu.number]
-            self._rt_totals[cpu.number] += rt_time
-            left = max(cpu.capacity_orig * (1 - rt_time / elapsed), 1)
-            cpu.capacity = left + (cpu.capacity - left) * kept
+            taken = cpu.rq.pressure - self._pressures[cpu.number]
+            if taken or cpu.capacity < cpu.capacity_orig:
+                self._pressures[cpu.number] += taken
+                left = max(cpu.capacity_orig * (1 - taken / elapsed), 1)
+                cpu.capacity = left + (cpu.capacity - left) * kept
+                if cpu.capacity > cpu.capacity_orig - 1:
+                    cpu.capacity = cpu.capacity_orig
+                self._any_reduced |= has_reduced_capacity(cpu, self.domains[cpu.number][0].span)
 
     def _interval_jiffies(self, interval_ms: int, busy: bool) -> int:
         """A busy CPU's is a jiffy short, so that the levels do not all fall due on one tick."""
@@ -153,4 +171,4 @@ class Balancer:
 def _speaks_for_its_group(cpu: FairCpu, domain: Domain) -> bool:
     """A group's first idle CPU balances for it, or else its first CPU."""
     group = domain.own_group.cpus
-    return cpu is next((it for it in group if it.is_idle()), group[0])
+    return len(group) == 1 or cpu is next((it for it in group if it.is_idle()), group[0])

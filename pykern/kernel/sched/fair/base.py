@@ -45,7 +45,7 @@ class FairClass(SchedClass):
     def attach(self, kernel: Kernel) -> None:
         super().attach(kernel)
         self.features = kernel.config.tunables.features
-        self.groups = Cgroups(kernel)
+        self.groups = Cgroups(kernel, tracks_load=self.uses_pelt and len(kernel.cpus) > 1)
         self.throttling = ThrottlingReport(kernel, self.groups, self.entities)
         self.fair_cpus = [FairCpu(self, cpu, kernel.capacities[cpu]) for cpu in kernel.cpus]
         self.asymmetric = len(set(kernel.capacities)) > 1

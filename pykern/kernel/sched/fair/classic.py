@@ -39,6 +39,7 @@ class QueuesLoads(Loads):
     def __init__(self, kernel: Kernel, queues: Queues, counts: Sequence[CpuCounts]) -> None:
         super().__init__(kernel, [CfsRq(kernel.now, kernel.now) for _ in kernel.cpus])
         self.rqs, self.queues = counts, queues
+        self.crowded: set[int] = set()  # the CPUs that may be overloaded
 
     def weighted_cpuload(self, cpu: int) -> int:
         return self.queues.weighted_cpuload(cpu)
@@ -63,7 +64,11 @@ class QueuesLoads(Loads):
         self.queues.migrate(task, cpu)
 
     def any_overloaded(self) -> bool:
-        return any(rq.nr_running > 1 and self.weighted_cpuload(cpu) for cpu, rq in enumerate(self.rqs))
+        for cpu in list(self.crowded):
+            if self.rqs[cpu].nr_running > 1 and self.queues.weighted_cpuload(cpu):
+                return True
+            self.crowded.remove(cpu)
+        return False
 
     def all_busy(self) -> bool:
         return False  # not known without looking
@@ -86,6 +91,9 @@ class ClassicSmp:
         self._ticking = False
 
     def tasks_arrived(self, cpu: int) -> None:
+        """The CPU has more of the class's tasks than it had, or they have lost it to a higher class."""
+        if self.loads.rqs[cpu].nr_running > 1:
+            self.loads.crowded.add(cpu)
         if not self._ticking:
             self._ticking = True
             now = self.kernel.now
@@ -93,14 +101,16 @@ class ClassicSmp:
 
     def _tick(self, _: None) -> None:
         now, loads = self.kernel.now, self.loads
+        any_load = False
         for cpu, cfs_rq in enumerate(loads.cfs_rqs):
-            cfs_rq.load = loads.weighted_cpuload(cpu)
-            update_cpu_load(cfs_rq)
-        worthwhile = not self._flat or loads.any_overloaded()
-        for cpu, cfs_rq in enumerate(loads.cfs_rqs):
-            busy = loads.rqs[cpu].nr_running
-            if now >= (cfs_rq.next_balance if busy else cfs_rq.next_idle_balance) and (worthwhile or busy):
-                self.balancer.rebalance_domains(cpu)
-        self._ticking = any(any(cfs_rq.cpu_load) for cfs_rq in loads.cfs_rqs)
+            cfs_rq.load = loads.queues.weighted_cpuload(cpu)
+            if cfs_rq.load or cfs_rq.cpu_load != (0, 0):
+                update_cpu_load(cfs_rq)
+                any_load = True
+        if not self._flat or loads.any_overloaded():
+            for cpu, cfs_rq in enumerate(loads.cfs_rqs):
+                if now >= (cfs_rq.next_balance if loads.rqs[cpu].nr_running else cfs_rq.next_idle_balance):
+                    self.balancer.rebalance_domains(cpu)
+        self._ticking = any_load
         if self._ticking:
             self.kernel.agenda.at(now + self._tick_period, self._tick, None)

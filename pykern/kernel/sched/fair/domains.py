@@ -35,8 +35,12 @@ class Span:
         self.imbalanced = False  # affinities keep its CPUs from evening out among themselves
         self.nr_idle_scan = len(cpus)  # how many CPUs a wake-up looks at
 
-    def update_idle_cpu_scan(self, util: float) -> None:
+    def update_idle_cpu_scan(self) -> None:
         """The busier the CPUs, the less a search for an idle one pays. At 85 % it is given up."""
+        util = 0.0
+        for cpu in self.cpus:
+            cpu.root.update_load_avg(None)
+            util += min(cpu.root.avg.util, cpu.capacity_orig)
         busy = util / len(self.cpus) / FULL_CAPACITY * self.imbalance_pct / 100
         room = FULL_CAPACITY - min(int(FULL_CAPACITY * busy * busy), FULL_CAPACITY)
         self.nr_idle_scan = len(self.cpus) * room // FULL_CAPACITY
@@ -60,6 +64,11 @@ class Domain:
         groups = self.span.groups
         own = (self.own_group.numbers.start - self.span.numbers.start) // len(self.own_group.cpus)
         return groups[own + 1 :] + groups[:own]
+
+    def found_balanced(self, periodic: bool, pinned: bool) -> None:
+        self.failures = 0
+        if periodic:
+            self.back_off(pinned)
 
     def back_off(self, pinned: bool) -> None:
         if self.interval_ms < (MAX_PINNED_INTERVAL_MS if pinned else 2 * self.min_interval_ms):

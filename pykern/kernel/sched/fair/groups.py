@@ -20,12 +20,13 @@ MIN_SHARES: Final = 2
 class Cgroup:
     """The kernel's task_group."""
 
-    def __init__(self, kernel: Kernel, path: str, settings: TaskGroup, parent: Cgroup | None) -> None:
+    def __init__(self, kernel: Kernel, path: str, settings: TaskGroup, parent: Cgroup | None, tracks_load: bool) -> None:
         self.kernel = kernel
         self.path = path
         self.parent = parent
-        self.shares = round(settings.weight * DEFAULT_SHARES / TaskGroup().weight)
+        self.shares = settings.shares or round(settings.weight * DEFAULT_SHARES / TaskGroup().weight)
         self.bandwidth = Bandwidth(kernel, path, settings.quota, settings.period) if settings.quota else None
+        self._tracks_load = tracks_load
         self._weight = 0  # of what it has queued, on all CPUs
         self._avg = SchedAvg(kernel.now)
 
@@ -35,7 +36,7 @@ class Cgroup:
         Its own load counts at no less than the weight queued there now. Else a group that wakes from a
         long sleep would weigh nothing until its average had grown.
         """
-        if not queue.tracks_load:
+        if not self._tracks_load:
             return max(self.shares * queue.load // (self._weight or 1), MIN_SHARES)
         queue.update_load_avg(None)
         self.add_weight(0)
@@ -44,7 +45,7 @@ class Cgroup:
         return max(self.shares * here // (here + elsewhere or 1), MIN_SHARES)
 
     def add_weight(self, weight: int) -> None:
-        if self._avg.time != self.kernel.now:
+        if self._tracks_load:
             self._avg.update(self.kernel.now, self._weight, 0, 0)
         self._weight += weight
 
@@ -56,11 +57,12 @@ class Cgroup:
 class Cgroups(dict[str, Cgroup]):
     """By path. Each is made when a task first joins it."""
 
-    def __init__(self, kernel: Kernel) -> None:
-        super().__init__({ROOT: Cgroup(kernel, ROOT, TaskGroup(), None)})
-        self.kernel = kernel
+    def __init__(self, kernel: Kernel, tracks_load: bool) -> None:
+        super().__init__({ROOT: Cgroup(kernel, ROOT, TaskGroup(), None, tracks_load)})
+        self.kernel, self.tracks_load = kernel, tracks_load
 
     def __missing__(self, path: str) -> Cgroup:
         settings = self.kernel.workload.taskgroups.get(path, TaskGroup())
-        self[path] = Cgroup(self.kernel, path, settings, self[path.rpartition("/")[0] or ROOT])
+        parent = self[path.rpartition("/")[0] or ROOT]
+        self[path] = Cgroup(self.kernel, path, settings, parent, self.tracks_load)
         return self[path]

@@ -5,17 +5,18 @@ the series follows. Decay is linear, so a queue's average is the sum of its enti
 that migrates takes its part along.
 """
 
+from math import exp, log
 from typing import Final
 
 FULL_CAPACITY: Final = 1024  # the fastest CPU's, and the utilisation of a task that keeps it busy
 HALF_LIFE: Final = 32 * 1024 * 1024
+DECAY_RATE: Final = -log(2) / HALF_LIFE
 RESOLUTION: Final = 10_000  # a shorter spell, such as from a wake-up to its switch, counts towards the next
 
 
 def decay(elapsed: int) -> float:
     """The share of an average that is left after this long."""
-    kept: float = 0.5 ** (elapsed / HALF_LIFE)
-    return kept
+    return exp(elapsed * DECAY_RATE)
 
 
 class SchedAvg:
@@ -29,8 +30,9 @@ class SchedAvg:
 
     def update(self, now: int, load: int, runnable: int, util: int) -> None:
         """Follow three signals, which have had these values since the last update."""
-        if now - self.time >= RESOLUTION:
-            kept = decay(now - self.time)
+        elapsed = now - self.time
+        if elapsed >= RESOLUTION:
+            kept = exp(elapsed * DECAY_RATE)
             self.time = now
             self.load = load + (self.load - load) * kept
             self.runnable = runnable + (self.runnable - runnable) * kept

@@ -50,9 +50,7 @@ class Puller:
             self._failed(src, domain, imbalance, idleness)
             return False
         domain.span.imbalanced &= bool(all_pinned)
-        domain.failures = 0
-        if idleness is not Idleness.NEWLY_IDLE:
-            domain.back_off(pinned=bool(all_pinned))
+        domain.found_balanced(idleness is not Idleness.NEWLY_IDLE, pinned=bool(all_pinned))
         return False
 
     def move_tasks(

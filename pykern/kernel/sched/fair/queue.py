@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Final
 
 from pykern.kernel.sched.fair.entity import SchedEntity
-from pykern.kernel.sched.fair.pelt import FULL_CAPACITY, SchedAvg
+from pykern.kernel.sched.fair.pelt import FULL_CAPACITY, RESOLUTION, SchedAvg
 from pykern.trace.reasons import Reason
 
 if TYPE_CHECKING:
@@ -38,7 +38,7 @@ class CfsRq:
         self.avg = SchedAvg(cpu.kernel.now)
         self.features = cpu.fair.features
         self.smp = len(cpu.kernel.cpus) > 1
-        self.tracks_load = self.smp and cpu.fair.uses_pelt
+        self.tracks_load = cpu.fair.groups.tracks_load
 
         self.depth: int = parent.depth + 1 if parent else 0
         self.children: list[CfsRq] = []
@@ -147,7 +147,7 @@ class CfsRq:
             self.group.add_weight(-se.weight)
             if self.bandwidth and not self.nr_running:
                 self.bandwidth.return_runtime(self)
-        if se.my_q:
+        if se.my_q and self.tracks_load:  # it counts in the load while it sleeps, so must weigh no more than is due
             self.update_cfs_group(se, se.my_q)
         return True
 
@@ -202,8 +202,10 @@ class CfsRq:
 
     def update_load_avg(self, se: SchedEntity | None) -> None:
         """Bring the averages up to now, as must be done before anything that they follow changes."""
+        if not self.tracks_load:
+            return
         now = self.kernel.now
-        if not self.tracks_load or (se is not None and se.avg.time == now == self.avg.time):
+        if now - self.avg.time < RESOLUTION and (se is None or now - se.avg.time < RESOLUTION):
             return
         if self.throttle_count:  # time stands still, so a group comes back as heavy as it was
             self.avg.time = now
@@ -231,7 +233,8 @@ class CfsRq:
         self.update_curr()
         self.update_load_avg(se)
         self.reweight(se, weight)
-        self.add_load_avg(se, se.avg.load * weight / se.weight - se.avg.load)
+        if self.tracks_load:
+            self.add_load_avg(se, se.avg.load * weight / se.weight - se.avg.load)
         if se.on_rq:
             self.load += weight - se.weight
             if self.entity:

@@ -41,6 +41,10 @@ class GroupedCfsClass(FairClass):
         counts = [UnthrottledCounts(cpu) for cpu in self.fair_cpus] if throttles else kernel.rqs
         return ClassicSmp(kernel, self, counts, self.stopper)
 
+    def starting_cpu(self, number: int) -> int:
+        """As without groups."""
+        return min(number, self.cpus - 1)
+
     def put_prev_task(self, task: Task, runnable: bool) -> None:
         """Every pass through schedule() puts all levels back, so whatever is picked gets a fresh slice."""
         super().put_prev_task(task, runnable)

@@ -88,6 +88,10 @@ class O1Class(SchedClass):
     def about_to_idle(self, cpu: int) -> bool:
         return self.smp is not None and self.smp.newidle_balance(cpu)
 
+    def after_switch(self, cpu: int, prev: Task | None, curr: Task | None) -> None:
+        if self.smp and curr and curr.sched_class is not self:
+            self.smp.tasks_arrived(cpu)
+
     def tick(self, cpu: int, task: Task) -> bool:
         queue = self.queues[cpu]
         if queue.task_running_tick(task.se, self.now, self.kernel.rqs[cpu].nr_running, self.cpus):
