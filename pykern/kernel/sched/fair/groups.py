@@ -20,7 +20,9 @@ MIN_SHARES: Final = 2
 class Cgroup:
     """The kernel's task_group."""
 
-    def __init__(self, kernel: Kernel, path: str, settings: TaskGroup, parent: Cgroup | None, tracks_load: bool) -> None:
+    def __init__(
+        self, kernel: Kernel, path: str, settings: TaskGroup, parent: Cgroup | None, tracks_load: bool
+    ) -> None:
         self.kernel = kernel
         self.path = path
         self.parent = parent

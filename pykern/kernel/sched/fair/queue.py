@@ -147,7 +147,9 @@ class CfsRq:
             self.group.add_weight(-se.weight)
             if self.bandwidth and not self.nr_running:
                 self.bandwidth.return_runtime(self)
-        if se.my_q and self.tracks_load:  # it counts in the load while it sleeps, so must weigh no more than is due
+        if (
+            se.my_q and self.tracks_load
+        ):  # it counts in the load while it sleeps, so must weigh no more than is due
             self.update_cfs_group(se, se.my_q)
         return True
 
