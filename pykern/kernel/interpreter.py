@@ -32,6 +32,7 @@ from pykern.workload.workload import InterruptAction
 MAX_STEPS_IN_NO_TIME = 2_000_000
 USER, ABSOLUTE, SKIP = p.Section.USER, p.TimerMode.ABSOLUTE, p.TimerMode.SKIP
 _T = TypeVar("_T")
+SPAN_BEGIN, SPAN_END = int(Kind.SPAN_BEGIN), int(Kind.SPAN_END)
 StepMethod = Callable[[Task, Any], bool]
 
 
@@ -76,6 +77,8 @@ class Interpreter:
             p.SetScheduling: self._set_scheduling,
             p.SetAffinity: self._set_affinity,
             p.Rename: self._rename,
+            p.SpanBegin: lambda task, step: self._mark(task, SPAN_BEGIN, kernel.intern(step.name)),
+            p.SpanEnd: lambda task, step: self._mark(task, SPAN_END, 0),
             type(None): self._exit,
         } | dict.fromkeys((p.Post, p.Signal, p.RaiseSoftirq, p.QueueWork), self._act)
 
@@ -260,6 +263,10 @@ class Interpreter:
         if not self.kernel.config.partitioned:
             self.kernel.set_cpus_allowed(task, step.cpus)
         return self.stays(task)
+
+    def _mark(self, task: Task, kind: int, name: int) -> bool:
+        self.kernel.queues.record(kind, task.entity.cpu, task.id, IDLE, 0, name)
+        return True
 
     def _rename(self, task: Task, step: p.Rename) -> bool:
         task.name = step.name

@@ -231,6 +231,18 @@ class Rename:
 
 
 @dataclass(frozen=True, slots=True)
+class SpanBegin:
+    """atrace's marker. A task's spans nest, and their durations are figures of the result."""
+
+    name: str
+
+
+@dataclass(frozen=True, slots=True)
+class SpanEnd:
+    pass
+
+
+@dataclass(frozen=True, slots=True)
 class RaiseSoftirq:
     """Queue bottom-half work on this CPU: one run of the handler for each duration, one run a round."""
 
@@ -278,7 +290,7 @@ class Loop:
 Step = (
     Run | BusyWait | Sleep | SleepJiffies | SleepUntil | Timer | Lock | Unlock | RwLock | RwUnlock
     | Post | Take | Wait | Signal | Barrier | Yield | Fork | SetScheduling | SetAffinity | Rename
-    | RaiseSoftirq | QueueWork | SourceStep | Loop
+    | SpanBegin | SpanEnd | RaiseSoftirq | QueueWork | SourceStep | Loop
 )  # fmt: skip
 
 
