@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from pykern.kernel.sched.fair.cpu import FairCpu
     from pykern.kernel.sched.fair.groups import Cgroup
 
+NOT_LEFTMOST = Reason("another's vruntime is less, or that one is a buddy; it shares the CPU with {tasks}")
+
 
 class VruntimeQueue(CfsRq):
     def __init__(self, cpu: FairCpu, group: Cgroup, parent: CfsRq | None) -> None:
@@ -133,6 +135,9 @@ class VruntimeQueue(CfsRq):
             for queue, se in _levels(running):
                 queue.last = se
         return Reason.WAKEUP_PREEMPTION
+
+    def why_passed_over(self, picked: SchedEntity, waiting: SchedEntity) -> Reason:
+        return NOT_LEFTMOST
 
     def yield_entity(self, se: SchedEntity) -> None:
         for queue, level in _levels(se):

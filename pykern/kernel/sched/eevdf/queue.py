@@ -153,6 +153,12 @@ class EevdfQueue(CfsRq):
             return Reason.WAKEUP_PREEMPTION
         return RUN_TO_PARITY if best is running and woken.deadline < running.deadline else LATER_DEADLINE
 
+    def why_passed_over(self, picked: SchedEntity, waiting: SchedEntity) -> Reason:
+        _, waiting = find_matching_se(picked, waiting)
+        queue = waiting.cfs_rq
+        assert isinstance(queue, EevdfQueue)
+        return LATER_DEADLINE if queue.entity_eligible(waiting) else NOT_ELIGIBLE
+
     def yield_entity(self, se: SchedEntity) -> None:
         """It is charged for the rest of its request; not while in debt, or a loop of yields would starve."""
         if self.entity_eligible(se):

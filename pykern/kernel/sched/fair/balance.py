@@ -80,7 +80,7 @@ class Balancer:
             speaks = True
             if jiffies >= domain.last_balance + self._interval(domain.interval_ms, not cpu.is_free()):
                 domain.last_balance = jiffies
-                if speaks := _speaks_for_its_group(cpu, domain):
+                if speaks := self._speaks_for_its_group(cpu, domain):
                     self._load_balance(cpu, domain, Idleness.IDLE if cpu.is_idle() else Idleness.BUSY)
                     if domain.span is self.caches[cpu.number]:
                         domain.span.update_idle_cpu_scan()
@@ -167,8 +167,10 @@ class Balancer:
         jiffies = -(-interval_ms * (BUSY_FACTOR if busy else 1) * hz // 1000) - busy
         return max(1, min(jiffies, LONGEST_INTERVAL_MS * len(self.cpus) * hz // 1000))
 
-
-def _speaks_for_its_group(cpu: FairCpu, domain: Domain) -> bool:
-    """A group's first idle CPU balances for it, or else its first CPU."""
-    group = domain.own_group.cpus
-    return len(group) == 1 or cpu is next((it for it in group if it.is_idle()), group[0])
+    def _speaks_for_its_group(self, cpu: FairCpu, domain: Domain) -> bool:
+        """A group's first idle CPU balances for it, or else its first CPU."""
+        group, board = domain.own_group.cpus, self.kernel.board
+        if len(group) == 1:
+            return True
+        online = [it for it in group if not board or it.number in board.hotplug.online] or group
+        return cpu is next((it for it in online if it.is_idle()), online[0])

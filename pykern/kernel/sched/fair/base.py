@@ -127,9 +127,12 @@ class FairClass(SchedClass):
         return self.smp is not None and self.smp.newidle_balance(cpu)
 
     def after_switch(self, cpu: int, prev: Task | None, curr: Task | None) -> None:
-        if curr is not None and curr.sched_class is not self and self.fair_cpus[cpu].root.nr_running:
-            self.fair_cpus[cpu].put_prev_task()
-            self.tasks_arrived(self.fair_cpus[cpu])
+        fair_cpu = self.fair_cpus[cpu]
+        if curr is not None and curr.sched_class is not self and fair_cpu.root.nr_running:
+            fair_cpu.put_prev_task()
+            self.tasks_arrived(fair_cpu)
+        if fair_cpu.await_pick:
+            self._explain_pick(fair_cpu)
 
     def tick(self, cpu: int, task: Task) -> bool:
         self.fair_cpus[cpu].tick()
@@ -191,10 +194,21 @@ class FairClass(SchedClass):
                 kernel.queues.resched_from(waker_cpu, cpu.number, reason)
             elif kernel.settings.explain and not cpu.rq.need_resched:
                 kernel.explain(task, reason, cpu.nr_running - 1)
-        elif (index := cpu.rq.curr_id) == IDLE:
+        elif cpu.rq.curr_id == IDLE:
             kernel.queues.resched_from(waker_cpu, cpu.number, Reason.NONE)
-        elif kernel.tasks[index].sched_class is not self:
+        elif not cpu.rq.need_resched:
             kernel.explain(task, Reason.HIGHER_PRIORITY)
+        if kernel.settings.explain and cpu.rq.need_resched:
+            cpu.await_pick.append(se)
+
+    def _explain_pick(self, cpu: FairCpu) -> None:
+        """To those that came when a pick was already due, and that it has passed over."""
+        for se in cpu.await_pick:
+            waits_here = se in cpu.tasks and se is not cpu.running and not se.delayed
+            if se.task and waits_here and not se.cfs_rq.throttle_count:
+                reason = se.cfs_rq.why_passed_over(cpu.running, se) if cpu.running else Reason.HIGHER_PRIORITY
+                self.kernel.explain(se.task, reason, cpu.nr_running - 1)
+        cpu.await_pick.clear()
 
     def _queue_for(self, task: Task, cpu: int) -> CfsRq:
         return self.fair_cpus[cpu].queue_of(self.groups[task.taskgroup])

@@ -27,6 +27,7 @@ class FairCpu:
         self.running: SchedEntity | None = None
         self.tasks: OrderedDict[SchedEntity, None] = OrderedDict()  # the longest since it came or ran first
         self.awake = 0  # those of them that the core counts: the throttled, but not the delayed
+        self.await_pick: list[SchedEntity] = []  # to be told why they wait, if they then do
         self.root = fair.queue_class(self, fair.groups[ROOT], None)
         self._queues = {self.root.group: self.root}
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from enum import IntEnum
 from typing import TYPE_CHECKING
 
@@ -32,7 +31,7 @@ class Migration(IntEnum):
 
 
 class GroupStats:
-    def __init__(self, group: Span, cpus: Iterable[FairCpu], imbalance_pct: int) -> None:
+    def __init__(self, group: Span, cpus: list[FairCpu], imbalance_pct: int) -> None:
         self.group = group
         self.load = self.util = self.runnable = self.capacity = self.misfit_load = 0.0
         self.nr_running = self.h_nr_running = self.idle_cpus = 0
@@ -46,7 +45,7 @@ class GroupStats:
             self.nr_running += nr_running
             self.h_nr_running += root.h_nr_running
             self.idle_cpus += not nr_running
-        margin, size = imbalance_pct / 100, len(group.cpus)
+        margin, size = imbalance_pct / 100, len(cpus)
         full = self.util * margin > self.capacity or self.runnable > self.capacity * margin
         if full and self.nr_running > size:
             self.type = GroupType.OVERLOADED
@@ -92,7 +91,7 @@ class Imbalance:
     def __init__(self, dst: FairCpu, domain: Domain, idle: bool, excluded: set[FairCpu]) -> None:
         self.dst, self.span, self.idle, self.excluded = dst, domain.span, idle, excluded
         self.kind, self.amount = Migration.LOAD, 0.0
-        self.local = GroupStats(domain.own_group, domain.own_group.cpus, self.span.imbalance_pct)
+        self.local = GroupStats(domain.own_group, self._cpus_of(domain.own_group), self.span.imbalance_pct)
         others = [stats for group in domain.other_groups() if (stats := self._stats(group))]
         self.util = self.local.util + sum(stats.util for stats in others)
         self.busiest = max(filter(self._can_be_helped, others), key=GroupStats.need, default=None)
@@ -105,13 +104,15 @@ class Imbalance:
     def find_busiest_queue(self) -> FairCpu | None:
         if not self.busiest or self.amount <= 0:
             return None
-        needs = {cpu: self._need_of(cpu) for cpu in self.busiest.group.cpus if cpu not in self.excluded}
+        needs = {cpu: self._need_of(cpu) for cpu in self._cpus_of(self.busiest.group)}
         busiest = max(needs, key=needs.__getitem__)
         return busiest if needs[busiest] else None
 
+    def _cpus_of(self, group: Span) -> list[FairCpu]:
+        return [cpu for cpu in group.cpus if cpu not in self.excluded] if self.excluded else group.cpus
+
     def _stats(self, group: Span) -> GroupStats | None:
-        cpus = [cpu for cpu in group.cpus if cpu not in self.excluded] if self.excluded else group.cpus
-        if not cpus:
+        if not (cpus := self._cpus_of(group)):
             return None
         stats = GroupStats(group, cpus, self.span.imbalance_pct)
         for cpu in cpus if stats.h_nr_running else ():

@@ -34,9 +34,13 @@ class Puller:
 
     def load_balance(self, dst: FairCpu, domain: Domain, idleness: Idleness) -> bool:
         """Pull from the domain's busiest CPU. True if a task came."""
+        board = self.kernel.board
+        offline = {cpu for cpu in domain.span.cpus if board and cpu.number not in board.hotplug.online}
+        if dst in offline:
+            return False
         all_pinned: set[FairCpu] = set()
         while True:
-            imbalance = Imbalance(dst, domain, idleness is not Idleness.BUSY, all_pinned)
+            imbalance = Imbalance(dst, domain, idleness is not Idleness.BUSY, offline | all_pinned)
             if not (src := imbalance.find_busiest_queue()):
                 break
             if src.nr_running > 1:

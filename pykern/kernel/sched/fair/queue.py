@@ -78,6 +78,9 @@ class CfsRq:
         """WAKEUP_PREEMPTION if the woken task should have the CPU; else why it waits."""
         raise NotImplementedError
 
+    def why_passed_over(self, picked: SchedEntity, waiting: SchedEntity) -> Reason:
+        raise NotImplementedError
+
     def yield_entity(self, se: SchedEntity) -> None:
         raise NotImplementedError
 
@@ -214,13 +217,14 @@ class CfsRq:
             if se:
                 se.avg.time = now
             return
-        capacity = self.cpu.capacity_orig
+        # Work is what counts, so the same task has the same utilisation on a slow CPU as on a fast one.
+        speed = 0 if self.curr is None else self.cpu.rq.speed
         runnable = (self.h_nr_running - self.h_nr_delayed) * FULL_CAPACITY
-        self.avg.update(now, self.load, runnable, 0 if self.curr is None else capacity)
+        self.avg.update(now, self.load, runnable, speed)
         if se is None:
             return
         if se.on_rq:
-            se.avg.update(now, se.weight, 0 if se.delayed else FULL_CAPACITY, capacity * (se is self.curr))
+            se.avg.update(now, se.weight, 0 if se.delayed else FULL_CAPACITY, speed * (se is self.curr))
         else:
             se.avg.update(now, 0, 0, 0)
 
