@@ -21,8 +21,8 @@ USER_GROUP = "/user"
 KERNEL_THREAD = re.compile(r"[\w.-]+/[\w:+.-]+|rcu\w*|k\w+d\d*|kworker.*|flush-\d+:\d+")
 JUST_STARTED = 500 * US  # on its CPU: less than any wake-up granularity
 REFUSED_AFTER = 50 * US  # a task that sleeps sooner may have been about to anyway
-FEWEST_CONTESTS = 30
-FEWER_LOSSES = 3  # kernel threads lose at most a third as often as peers do
+FEWEST_CONTESTS = 20
+FEWER_LOSSES = 2  # kernel threads lose at most half as often as peers do
 FEWEST_PEER_LOSSES = 0.1
 
 
