@@ -70,6 +70,8 @@ void sight(struct mender *m, int cpu, int32_t task, int64_t now)
 {
     struct mended_cpu *c = &m->cpus[cpu];
 
+    if (m->suspended_at != NONE) /* some events come as it resumes, before it says so */
+        return;
     if (!c->known) {
         if (c->late)
             gap(m, cpu, task, now);

@@ -177,6 +177,20 @@ static void scan_other_text(struct scanner *s, struct span line)
         count(s, &s->foreign); /* neither a call nor a tool's preamble */
 }
 
+/* trace-cmd's --debug ends each line with the event's place in its page: " [0:0x18:36]". */
+static void drop_debug_note(struct span *line)
+{
+    struct span note = {line->end, line->end};
+    struct fields f;
+
+    if (line->end - line->at < 2 || line->end[-1] != ']' || !is_digit(line->end[-2]))
+        return;
+    while (note.at > line->at && *--note.at != ' ')
+        ;
+    if (match(" [%x:%x:%x]$", note, &f))
+        line->end = note.at;
+}
+
 static void scan_line(struct scanner *s, struct span line)
 {
     struct columns c;
@@ -185,6 +199,8 @@ static void scan_line(struct scanner *s, struct span line)
         line.end--;
     if (line.end - line.at >= 3 && !memcmp(line.end - 3, "\\n\\", 3)) /* a line of a JavaScript string */
         line.end -= 3;
+    if (s->by_trace_cmd)
+        drop_debug_note(&line);
     if (line.at == line.end)
         return;
     if ((*line.at == '#' && (line.end - line.at == 1 || STARTS_WITH(line, "# ", "##"))) ||

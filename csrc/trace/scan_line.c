@@ -48,8 +48,8 @@ static bool take_time(struct span *left, int64_t *time)
         if (!take_char(left, 's') || !take_char(left, 'u') || !take_digits(left, time) || *time >> 50)
             return false;
         *time *= 1000;
-    } else if (take_char(left, '.')) {
-        if (digits > 9 || !take_digits(left, &seconds) || seconds >> 31)
+    } else if (digits <= 9 && take_char(left, '.')) {
+        if (!take_digits(left, &seconds) || seconds >> 31)
             return false;
         while (digits++ < 9)
             *time *= 10;

@@ -8,6 +8,7 @@ import numpy as np
 from pykern.analysis.arrays import Flags, Ints, split_by
 from pykern.base.units import FOREVER
 from pykern.trace.events import IDLE, Kind
+from pykern.trace.rows import NO_ROW, KeyedRows, rows_of
 from pykern.trace.trace import Trace
 
 
@@ -37,15 +38,28 @@ class Gaps:
     def hide(self, cpu: Ints, start: Ints, end: Ints, got: Ints) -> Flags:
         """Whether a task that was off the CPU, queued on `cpu`, may have run unseen from start to end.
 
-        Across another CPU's gap a wait is believed only if the task was seen to get a CPU (else `got` is
-        -1), and the one that it was queued on never went idle first.
+        Across another CPU's gap a wait is believed only if the task was followed to the CPU that it `got`
+        (else that is -1), and the one that it was queued on never went idle first.
         """
         hidden = self.overlap(start, end)
         doubtful = np.flatnonzero(hidden & (got >= 0))
         cpu, start, end, got = cpu[doubtful], start[doubtful], end[doubtful], got[doubtful]
         in_gap = np.minimum(self.first_start(cpu, start), self.first_start(got, start)) < end
-        hidden[doubtful] = in_gap | self._went_idle(cpu, start, end)
+        hidden[doubtful] = in_gap | ((got == cpu) & self._went_idle(cpu, start, end))
         return hidden
+
+    def seen_to_move(self, task: Ints, row: Ints, end: Ints, cpu: Ints, to: Ints) -> Flags:
+        """Whether each task's first migration after its row came by `end`, and went from `cpu` to `to`."""
+        move = self._migrations.after(row, task)
+        events = self._trace.events[move]
+        return np.asarray(
+            (move != NO_ROW) & (events["time"] <= end) & (events["value"] == cpu) & (events["arg"] == to)
+        )
+
+    @cached_property
+    def _migrations(self) -> KeyedRows:
+        rows = rows_of(self._trace.events, Kind.MIGRATE)
+        return KeyedRows(rows, self._trace.events["task"][rows])
 
     def _went_idle(self, cpu: Ints, start: Ints, end: Ints) -> Flags:
         found = np.zeros(len(cpu), bool)

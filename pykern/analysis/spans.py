@@ -128,7 +128,10 @@ def _trusted(spans: Spans, trace: Trace, gaps: Gaps) -> Spans:
     if gaps:
         running = phase == RUNNING
         end[running] = np.clip(gaps.first_start(cpu[running], start[running]), start[running], end[running])
-        hidden = gaps.hide(cpu, start, end, np.where(next_phase == RUNNING, next_cpu, -1)) & ~running
+        got = np.where(next_phase == RUNNING, next_cpu, -1)
+        moved = np.flatnonzero((got >= 0) & (got != cpu))
+        got[moved[~gaps.seen_to_move(*(it[moved] for it in (spans.task, row, end, cpu, got)))]] = -1
+        hidden = gaps.hide(cpu, start, end, got) & ~running
         phase[~np.isin(spans.task, list(trace.followed)) if trace.followed else hidden] = UNKNOWN
     return Spans(spans.task, phase, start, end, cpu, next_phase, next_cpu, row)
 

@@ -81,6 +81,7 @@ def _read(source: Source, progress: Progress | None, window: Window | None) -> T
 def _system(source: Source, scanner: Scanner) -> System:
     """What came with the trace, and what the trace itself adds."""
     known, facts = source.system, scanner.header.facts
+    rewritten = scanner.header.own or source.format is Format.PERFETTO
     return replace(
         known,
         release=known.release or facts.get("os release"),
@@ -88,6 +89,7 @@ def _system(source: Source, scanner: Scanner) -> System:
         architecture=known.architecture or facts.get("arch"),
         clock=known.clock or facts.get("clock"),
         events=known.events | frozenset(scanner.listed(scanner.state.event_names)),
+        excerpt="" if rewritten else scanner.excerpt.decode(errors="replace"),
         disks=scanner.listed(scanner.state.disks),
     )
 

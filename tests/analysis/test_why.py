@@ -1,3 +1,5 @@
+import pytest
+
 from pykern.analysis.why import worst_waits
 from pykern.base.units import US
 from pykern.trace.events import Context, Kind, TimerUse
@@ -122,3 +124,42 @@ def test_a_chain_of_locks_that_never_ends():
     wait = worst(script.event(20, Kind.LOCK_WAIT, "a", "b").sleep(20, "hog").result(1000, "cfs"))
     (inner,) = wait.locks[0].chain
     assert (wait.open, inner.lock, inner.holder, ran(wait.ran)) == (True, "inner", "c", [("hog", 980)])
+
+
+@pytest.mark.parametrize(
+    ("prio", "words"), [(120, "cgroup's quota"), (10, "real-time"), (255, "reservation")]
+)
+def test_a_recorded_task_whose_cpu_idles_is_throttled(prio, words):
+    script = Script()
+    script.prio["a"] = prio
+    wait = worst(script.switch(0, "a").switch(10_000, "b").sleep(12_000).switch(100_000, "a").result(110_000))
+    assert (parts(wait), words in wait.reasons[0]) == ({"throttled": 90_000}, True)
+
+
+def test_a_deadline_task_that_gives_way_to_a_real_time_one_is_throttled():
+    script = Script()
+    script.prio |= {"a": 255, "b": 10}
+    assert parts(worst(script.switch(0, "a").switch(10, "b").switch(900, "a").result(999))) == {
+        "throttled": 890
+    }
+
+
+@pytest.mark.parametrize(("us", "part"), [(2_000, "scheduler"), (60_000, "throttled")])
+def test_a_wakeup_that_an_idle_cpu_does_not_answer(us, part):
+    assert parts(
+        worst(Script().switch(0, "b").sleep(5).wake(10, "a").switch(10 + us, "a").result(99_000))
+    ) == {part: us}
+
+
+def test_without_migration_events_a_task_has_left_a_cpu_that_idles():
+    script = Script(2).switch(0, "x").switch(0, "y", cpu=1).wake(0, "a").sleep(100)
+    assert ran(worst(script.switch(5000, "a", cpu=1).result(6000)).ran) == [("y", 4900), ("x", 100)]
+
+
+def test_time_that_a_filtered_trace_does_not_show_is_nobodys():
+    result = Script().switch(0, "x").wake(10, "a").gap(0, 400, to="y").switch(500, "a").result(600)
+    result.trace.followed = frozenset([1])
+    assert (parts(worst(result)), ran(worst(result).ran)) == (
+        {"unknown": 390, "other_tasks": 100},
+        [("y", 100)],
+    )

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from pykern.analysis.tasks import task_figures
 from pykern.trace.events import IDLE, Kind
 from pykern.trace.read import read_trace
 from pykern.trace.source import Source, open_source
@@ -83,6 +84,16 @@ def rows(trace, kind, *fields):
         return (value - EPOCH) / 1000 if field == "time" or (field, kind) == ("value", Kind.GAP) else value
 
     return [tuple(shown(event, field) for field in fields) for event in trace.select(kind)]
+
+
+def figures(trace):
+    """Each task's, by pid."""
+    assert_consistent(trace)
+    return {task.pid: task for task in task_figures(trace)}
+
+
+def warned(trace, words):
+    return any(words in warning for warning in trace.warnings)
 
 
 def gaps(trace):

@@ -15,14 +15,11 @@ from tests.trace.helpers import (
     switch,
     tick,
     wakeup,
+    warned,
 )
 
 MS = 1000
 WAKES = wakeup(0, 0, 0, 1)
-
-
-def warned(trace, words):
-    return any(words in warning for warning in trace.warnings)
 
 
 def fork(us, parent, child):

@@ -6,7 +6,7 @@ import pytest
 from pykern.base.errors import PykernError
 from pykern.trace.events import Context, Kind, State, Syscall, TimerUse
 from pykern.trace.unpack import zstd_module
-from tests.trace.helpers import EPOCH, assert_is_small, gaps, read, rows
+from tests.trace.helpers import EPOCH, assert_is_small, figures, gaps, read, rows, warned
 
 protos = pytest.importorskip("perfetto.protos.perfetto.trace.perfetto_trace_pb2")
 
@@ -130,3 +130,66 @@ def test_the_machine_its_processes_and_their_other_events():
     assert rows(trace, Kind.SYSCALL_ENTRY, "arg", "value") == [(Syscall.FUTEX_WAKE, 4096)]
     assert (trace.system.version, trace.system.disks, trace.tasks[0].tgid) == ((4, 19, 113), ["8,16"], 6)
     assert "clock_set_rate" in trace.system.events
+
+
+def test_after_lost_events_a_compact_switch_takes_nobody_off_the_cpu():
+    def compact(us, following, **fields):
+        columns = {"timestamp": EPOCH + us * 1000, "prev_state": 0, "next_pid": following, "next_prio": 120}
+        columns = {f"switch_{name}": [value] for name, value in (columns | {"next_comm_index": 0}).items()}
+        return bundle(0, compact_sched=columns | {"intern_table": ["a"]}, **fields)
+
+    tasks = figures(read(packed(compact(0, 7), compact(500, 8, lost_events=True), compact(600, 7))))
+    assert (tasks[7].cpu_ns, tasks[7].preemptions, tasks[8].cpu_ns) == (0, 0, 100_000)
+
+
+SEQUENCE = {"trusted_packet_sequence_id": 2}
+DROPPED = SEQUENCE | {"previous_packet_dropped": 1}
+
+
+@pytest.mark.parametrize(
+    ("packet", "fields", "lost"),
+    [
+        (DROPPED, {}, True),
+        (DROPPED, {"previous_bundle_end_timestamp": EPOCH + 10_000}, False),  # it was another CPU's
+        (SEQUENCE, {"previous_bundle_end_timestamp": EPOCH + 40_000}, True),
+        (SEQUENCE, {}, False),
+    ],
+)
+def test_missing_bundles(packet, fields, lost):
+    trace = read(
+        packed(bundle(0, switch(10, 0, 7)) | DROPPED, bundle(0, switch(50, 7, 0), **fields) | packet)
+    )
+    assert (gaps(trace), warned(trace, "lost")) == ([(0, 10, 50, 7, 7)] * lost, lost)
+
+
+def test_overwritten_bundles_make_a_cpu_start_late():
+    late = bundle(1, switch(30, 8, 0), previous_bundle_end_timestamp=EPOCH + 25_000)
+    trace = read(packed(bundle(0, switch(10, 0, 7)), late))
+    assert (gaps(trace), warned(trace, "wrapped")) == ([(1, 10, 30, 0, 8)], True)
+
+
+def test_discarded_bundles_make_a_cpu_end_early():
+    stats = {"trace_stats": {"buffer_stats": [{"chunks_discarded": 3}]}}
+    trace = read(packed(bundle(0, switch(10, 0, 7)), bundle(1, switch(30, 0, 8)), stats))
+    assert (gaps(trace), warned(trace, "filled")) == ([(0, 10, 30, 7, 0)], True)
+
+
+def test_a_second_machine_is_left_out():
+    guest = bundle(0, switch(20, 0, 9)) | {"machine_id": 5}
+    trace = read(packed(bundle(0, switch(10, 0, 7)), guest, bundle(0, switch(50, 7, 0))))
+    assert (list(figures(trace)), gaps(trace), warned(trace, "2 machines")) == ([7], [], True)
+
+
+@pytest.mark.parametrize(
+    ("release", "number", "state"),
+    [
+        ("3.4.0", 512, State.RUNNABLE),
+        ("3.18.31", 512, State.SLEEPING),
+        ("4.9.1", 256, State.SLEEPING),
+        ("5.4.0", 256, State.RUNNABLE),
+        ("5.4.0", 64, State.SLEEPING),
+    ],
+)
+def test_the_kernels_version_decides_what_a_state_means(release, number, state):
+    about = {"system_info": {"utsname": {"release": release}}}
+    assert rows(read(packed(about, bundle(0, switch(10, 7, 0, number)))), Kind.SWITCH, "arg") == [(state,)]

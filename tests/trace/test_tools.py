@@ -13,6 +13,7 @@ from tests.trace.helpers import EPOCH, assert_consistent, read, read_file, rows
 
 needs_trace_cmd = pytest.mark.skipif(not shutil.which("trace-cmd"), reason="trace-cmd is not installed")
 PAGE = 4096
+CLOCK_OPTION = 4
 
 
 def fields(*declared):
@@ -28,7 +29,7 @@ def sized(text):
     return struct.pack("<Q", len(text)) + text.encode()
 
 
-def trace_dat():
+def trace_dat(clock=None):
     """Version 6 of trace-cmd.dat(5), with one CPU, one page and two switches."""
     page_header = fields(("u64 timestamp", 8), ("local_t commit", 8), ("char data", PAGE - 16))
     layout = fields(
@@ -47,7 +48,10 @@ def trace_dat():
     head += struct.pack("<II", 0, 1) + b"sched\0" + struct.pack("<I", 1)
     head += sized(f"name: sched_switch\nID: 68\nformat:\n{layout}\nprint fmt: {printing}\n")
     head += struct.pack("<II", 0, 0) + sized("7 a b\n") + struct.pack("<I", 1)
-    head += b"flyrecord\0" + struct.pack("<QQ", PAGE, PAGE)
+    head += b"options  \0" + struct.pack("<HIH", CLOCK_OPTION, 0, 0) if clock else b""
+    head += (
+        b"flyrecord\0" + struct.pack("<QQ", PAGE, PAGE) + (sized(f"counter [{clock}]\n") if clock else b"")
+    )
     records = b"".join(
         struct.pack(
             "<IHBBi16siiq16sii", delta << 5 | 16, 68, 1, 0, prev[1], *prev, 120, state, *following, 120
@@ -69,6 +73,29 @@ def test_trace_dat(pack, tmp_path):
         (0, 7, State.RUNNABLE, Context.TASK),
         (1.5, 0, State.BLOCKED, Context.TASK),
     ]
+
+
+@needs_trace_cmd
+@pytest.mark.parametrize("clock", ["local", "boot", "tai"])
+def test_clocks_that_count_nanoseconds(clock):
+    trace = read(trace_dat(clock))
+    assert (rows(trace, Kind.SWITCH, "time"), trace.system.clock) == ([(0,), (1.5,)], clock)
+
+
+@needs_trace_cmd
+@pytest.mark.parametrize("clock", ["x86-tsc", "uptime"])
+def test_clocks_that_count_something_else(clock):
+    with pytest.raises(PykernError, match=f"its clock is {clock}, so the time stamps are counts"):
+        read(trace_dat(clock))
+
+
+@needs_trace_cmd
+@pytest.mark.parametrize("layout", ["", "-l -t", "-R", "--ts-diff", "--align-ts", "--boundary", "--debug"])
+def test_layouts_of_trace_cmd_report(layout, tmp_path):
+    (tmp_path / "trace.dat").write_bytes(trace_dat())
+    report = ["trace-cmd", "report", *layout.split(), "--ts2secs", "1000000000"]
+    trace = read(subprocess.run(report, cwd=tmp_path, capture_output=True, check=True).stdout)
+    assert rows(trace, Kind.SWITCH, "other", "arg") == [(7, State.RUNNABLE), (0, State.BLOCKED)]
 
 
 @needs_trace_cmd

@@ -6,7 +6,6 @@ from contextlib import ExitStack
 
 import pytest
 
-from pykern.analysis.tasks import task_figures
 from pykern.base.errors import PykernError
 from pykern.base.units import MS, SECOND, US
 from pykern.trace import scan, stream
@@ -16,7 +15,7 @@ from pykern.trace.source import Source
 from pykern.trace.window import Window, cut
 from tests.trace.helpers import (
     RECORDING,
-    assert_consistent,
+    figures,
     gaps,
     line,
     read,
@@ -39,11 +38,6 @@ TURNS = (
 
 def window(start_us, end_us):
     return Window(start_us * US, end_us * US)
-
-
-def figures(trace):
-    assert_consistent(trace)
-    return {task.pid: task for task in task_figures(trace)}
 
 
 def read_window(text, window):
@@ -90,6 +84,13 @@ def test_gaps_across_the_edges_stay_gaps():
     assert gaps(cut(whole, window(50, 95))) == [(0, 50, 90, 0, 6)]
     early = cut(whole, window(5, 50))
     assert (gaps(early), figures(early)[5].cpu_ns) == ([(0, 10, 50, 5, 0)], 5 * US)
+
+
+def test_a_wait_on_a_cpu_whose_events_are_missing_is_not_carried_over():
+    whole = read(
+        switch(0, 0, 0, 5), wakeup(1, 0, 5, 6, target=1), switch(90_000, 1, 7, 6), switch(99_000, 0, 5, 0)
+    )
+    assert figures(cut(whole, window(50_000, 95_000)))[6].longest_wait_ns == 0
 
 
 def test_a_cpu_keeps_its_frequency():
