@@ -11,6 +11,7 @@ from pykern.kernel.core import Kernel
 from pykern.kernel.interpreter import Interpreter
 from pykern.kernel.irq.devices import Device
 from pykern.kernel.machine import Config
+from pykern.kernel.sched.registry import unheeded
 from pykern.kernel.size import SizeLimit
 from pykern.kernel.task import Task
 from pykern.kernel.validation import check_workload
@@ -40,6 +41,8 @@ def emulate(
     if scheduler.prepare:
         workload = scheduler.prepare(workload, config)
     kernel = Kernel(workload, config, scheduler.classes(config, workload), explain, every_tick)
+    for warning in unheeded(scheduler, workload):
+        kernel.warn(warning)
     return Emulation(kernel, progress).run()
 
 

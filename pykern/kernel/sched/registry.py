@@ -1,6 +1,6 @@
 """The schedulers that --sched can name."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
@@ -10,7 +10,7 @@ from pykern.base.errors import PykernError
 from pykern.kernel.sched.scheduler import Scheduler
 from pykern.kernel.tunables import PREEMPT_POINT, TIMER_SLACK, Tunables
 from pykern.theory.pieces import split_scheduler
-from pykern.workload.workload import TaskSpec
+from pykern.workload.workload import TaskGroup, TaskSpec, Workload
 
 # Folders in kernel/sched/. Each lists what it offers in SCHEDULERS.
 FOLDERS = (
@@ -50,6 +50,17 @@ def check_scheduler(sched: str | type) -> None:
 def task_keys() -> dict[str, Callable[[TaskSpec, str], TaskSpec]]:
     """The keys that schedulers add to --set."""
     return {key: change for it in schedulers().values() for key, change in it.task_keys.items()}
+
+
+def unheeded(scheduler: Scheduler, workload: Workload) -> Iterator[str]:
+    """Warnings of what the workload asks for, and this scheduler knows nothing of."""
+    name, others = scheduler.name or "your scheduler", schedulers().values()
+    if not scheduler.has_slices and any(task.scheduling.slice for task in workload.tasks):
+        owners = ", ".join(it.name for it in others if it.has_slices)
+        yield f"{name} ignores the slice that a task asks for; these heed it: {owners}"
+    if not scheduler.has_cgroups and any(group != TaskGroup() for group in workload.taskgroups.values()):
+        owners = ", ".join(it.name for it in others if it.has_cgroups)
+        yield f"{name} ignores cpu.weight and cpu.max; these heed them: {owners}"
 
 
 def default_tunables(scheduler: Scheduler, cpus: int) -> Tunables:

@@ -26,6 +26,8 @@ class Scheduler:
     task_keys: Mapping[str, Callable[[TaskSpec, str], TaskSpec]] = field(default_factory=dict)  # for --set
     ideal: bool = False  # it runs on the textbook's machine: no costs, timer slack or idle latency
     one_queue: bool = False  # a task waits for any CPU, and not for its own
+    has_cgroups: bool = False  # it acts on cpu.weight and cpu.max
+    has_slices: bool = False  # and on the slice that a task asks for
     throttles_rt: bool = True  # False where something else keeps normal tasks from starving
     rt_periods_from_boot: bool = True  # else they count from when a real-time task first needs one
     prepare: Callable[[Workload, Config], Workload] | None = None  # changes the workload before the run

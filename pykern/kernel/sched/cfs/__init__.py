@@ -52,5 +52,11 @@ def _classes(config: Config, workload: Workload) -> list[SchedClass]:
 
 
 SCHEDULERS = (
-    Scheduler(name="cfs", classes=_classes, tunables=(*TUNABLES, *rt.TUNABLES), shares_tunables=True),
+    Scheduler(
+        name="cfs",
+        classes=_classes,
+        has_cgroups=True,
+        tunables=(*TUNABLES, *rt.TUNABLES),
+        shares_tunables=True,
+    ),
 )

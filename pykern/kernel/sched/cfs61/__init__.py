@@ -42,6 +42,7 @@ SCHEDULERS = (
     Scheduler(
         name="cfs-6.1",
         classes=_classes,
+        has_cgroups=True,
         tunables=TUNABLES,
         rt_periods_from_boot=False,
         timer_expiry=bucket_expiry,

@@ -47,6 +47,12 @@ def _classes(config: Config, workload: Workload) -> list[SchedClass]:
 
 SCHEDULERS = (
     Scheduler(
-        name="eevdf", classes=_classes, tunables=TUNABLES, throttles_rt=False, timer_expiry=bucket_expiry
+        name="eevdf",
+        classes=_classes,
+        has_cgroups=True,
+        has_slices=True,
+        tunables=TUNABLES,
+        throttles_rt=False,
+        timer_expiry=bucket_expiry,
     ),
 )
