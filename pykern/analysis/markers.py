@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from pykern.analysis.arrays import Ints, Runs, grouping_order
+from pykern.analysis.arrays import Ints, Runs
 from pykern.analysis.gaps import Gaps
-from pykern.trace.events import IDLE, Kind
-from pykern.trace.rows import NO_ROW, rows_of
+from pykern.trace.markers import paired_markers
+from pykern.trace.rows import NO_ROW
 from pykern.trace.trace import Trace
 
 
@@ -14,19 +14,7 @@ def marked_spans(trace: Trace) -> tuple[Ints, Ints]:
 
     A span that lost events may have cut into is left out, and so is an end whose beginning is missing.
     """
-    events = trace.events
-    rows = rows_of(events, Kind.SPAN_BEGIN, Kind.SPAN_END)
-    rows = rows[events["task"][rows] != IDLE]
-    rows = rows[grouping_order(events["task"][rows], len(trace.tasks))]
-    tasks, begins = events["task"][rows], events["kind"][rows] == int(Kind.SPAN_BEGIN)
-    # Among one task's markers at one depth, each beginning is followed by its end.
-    depth = np.cumsum(np.where(begins, 1, -1)) - begins
-    order = np.lexsort((depth, tasks))
-    rows, tasks, begins = rows[order], tasks[order], begins[order]
-    closed = np.append(~begins[1:] & (tasks[1:] == tasks[:-1]) & (np.diff(depth[order]) == 0), False)
-    ends = np.where(closed[: len(rows)], np.roll(rows, -1), NO_ROW)[begins]
-    order = np.argsort(rows[begins])
-    first, last = rows[begins][order], ends[order]
+    events, (first, last) = trace.events, paired_markers(trace)
     sound = ~Gaps(trace).overlap(events["time"][first], _end_times(trace, last))
     sound |= np.isin(events["task"][first], list(trace.followed))
     return first[sound], last[sound]
