@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 from pykern.workload.platform import keys as platform
-from pykern.workload.program import SourceStep, Step
+from pykern.workload.program import SourceStep, SpanBegin, SpanEnd, Step
 from pykern.workload.rtapp.literals import Pair, literal
 from pykern.workload.rtapp.node import Node
 from pykern.workload.rtapp.taskgroups import read_taskgroups, spell_taskgroups
@@ -52,4 +52,7 @@ EVENTS: dict[str, Event] = {
         platform.later("spelling", "spell_event", key),
     )
     for key in platform.EVENTS
+} | {
+    "span_begin": Event(SpanBegin, lambda node: SpanBegin(node.text()), lambda step: literal(step.name)),
+    "span_end": Event(SpanEnd, lambda node: SpanEnd(), lambda step: '""'),
 }
