@@ -21,8 +21,8 @@ from pykern.workload.infer.history import History
 from pykern.workload.infer.interrupts import RecordedInterrupts
 from pykern.workload.infer.kernels import TIMER_THREAD, kernel_evidence
 from pykern.workload.infer.links import answered, binder_links, mark_links, seen_links
+from pykern.workload.infer.machine import RecordedMachine
 from pykern.workload.infer.programs import Programs
-from pykern.workload.infer.runs import WorkClock
 from pykern.workload.infer.servers import Servers
 from pykern.workload.infer.timeline import Timeline
 from pykern.workload.infer.timers import TimedWaits
@@ -41,7 +41,8 @@ def infer(trace: Trace) -> Workload:
     events, kernel = Events(trace), kernel_evidence(trace)
     clocks = Clocks(events)
     interrupts = RecordedInterrupts(events, clocks.ticks)
-    timeline = Timeline(events, WorkClock(events, clocks, interrupts.stolen))
+    machine = RecordedMachine(events, clocks, interrupts.stolen)
+    timeline = Timeline(events, machine.work_clock)
     remade = np.array(
         [_is_remade(it, n in interrupts.softirq_hosts) for n, it in enumerate(trace.tasks)], bool
     )
@@ -55,6 +56,7 @@ def infer(trace: Trace) -> Workload:
     children = Children(history)
     servers, put_back = _mark_links(history, timed, children)
     unexplained = timed.mark(servers.timed_waits, servers.has_event_loop)
+    history.marks.add_sections(*machine.sections(timeline))
     programs = Programs(history)
 
     specs = list(_specs(history, children, programs))
@@ -87,10 +89,10 @@ def infer(trace: Trace) -> Workload:
     warnings = [f"{counted(int(count), noun)} {what}" for count, noun, what in guesses if count]
     if trace.scheduler == "bfs" and not trace.system.threads:
         warnings.append("a BFS trace does not show nice, so 0 was assumed where --set gives none")
-    return Workload(
+    workload = Workload(
         tasks=tuple(specs),
         duration=trace.duration_ns,
-        interrupts=interrupts.sources(),
+        interrupts=interrupts.sources(machine.costs),
         hints=replace(
             machine_hints(events, clocks),
             sched=kernel.schedulers[0],
@@ -99,6 +101,7 @@ def infer(trace: Trace) -> Workload:
         origin=trace.origin,
         warnings=tuple(warnings),
     )
+    return machine.add_to(workload, timeline, history.ids)
 
 
 def _mark_links(history: History, timed: TimedWaits, children: Children) -> tuple[Servers, int]:
