@@ -123,7 +123,10 @@ static int waiting(struct queue *queue, int cpu, int *ids)
 
 static bool needs_model(struct queue *queue, struct runqueue *cpu)
 {
-    (void)cpu;
+    struct rt_rq *rq = &rt_of(queue)->rq[cpu->cpu];
+
+    if (cpu->curr->band == queue->band && rq->rt_time + queue->q->now - cpu->curr->exec_start > rq->rt_runtime)
+        return true;
     return rt_of(queue)->overloaded_cpus && queue->q->settings.cpus > 1;
 }
 

@@ -113,3 +113,9 @@ def test_real_time_work_lowers_a_cpus_capacity():
 def test_a_thousand_cpus_each_get_a_task():
     result = run(*hogs(1024), cpus=1024, duration=20)
     assert last_cpus(result, 1024) == list(range(1024))
+
+
+def test_offline_cpus_do_not_lower_the_average():
+    """With them it would be 1.5 tasks a CPU, and the CPU with two would not pull."""
+    result = run(*crowded_on(0, 4), *(hog(name, cpus=[1]) for name in "ab"), cpus=4, offline="2-3")
+    assert last_cpus(result, 4) == [0, 0, 0, 1]

@@ -66,3 +66,10 @@ def test_a_preempted_task_is_pushed_away():
 def test_a_cpu_whose_priority_drops_pulls():
     tasks = hog("top", fifo=30), task("brief", Run(ms(4)), fifo=20), task("waiting", Run(ms(1)), fifo=10)
     assert run(*tasks, cpus=2).stays["waiting"] == [(4, 5, 1)]
+
+
+def test_an_overrun_found_at_a_switch_throttles_before_the_next_pick():
+    # Periods end at 5 and 15 ms. "first" passes its 3.2 ms between two ticks.
+    sysctl = {"sched_rt_period_us": 10_000, "sched_rt_runtime_us": 3200}
+    result = run(task("first", Run(ms(3.5)), fifo=20), task("next", Run(ms(1)), fifo=10), sysctl=sysctl)
+    assert result.latencies["next"] == [5]

@@ -61,7 +61,7 @@ class Balancer:
         """Pull from the domain's busiest CPU. True if a task came."""
         self.loads.update_cpu_power(cpu)
         all_pinned: set[int] = set()
-        while found := self._find_busiest(domain, idleness, all_pinned):
+        while found := self._find_busiest(domain, idleness, all_pinned | self._offline()):
             busiest, imbalance = found
             crowded = self.loads.rqs[busiest].nr_running > 1
             tasks = self.loads.fair_tasks(busiest)
@@ -112,9 +112,15 @@ class Balancer:
     def _speaks_for_its_group(self, cpu: int, domain: Domain) -> bool:
         """A group's first idle CPU balances for it, or else its first CPU."""
         group = domain.own_group
-        return len(group) == 1 or cpu == next(
-            (it for it in group if not self.loads.rqs[it].nr_running), group[0]
-        )
+        if len(group) == 1:
+            return True
+        online = sorted(set(group) - self._offline()) or group
+        return cpu == next((it for it in online if not self.loads.rqs[it].nr_running), online[0])
+
+    def _offline(self) -> set[int]:
+        """They are in no domain, or their power would lower the average that the others are held to."""
+        board, cpus = self.kernel.board, self.kernel.cpus
+        return set(cpus) - board.hotplug.online if board and len(board.hotplug.online) < len(cpus) else set()
 
     def _find_busiest(self, domain: Domain, idleness: Idleness, excluded: set[int]) -> tuple[int, int] | None:
         """The CPU to pull from, and the load to pull."""

@@ -43,6 +43,8 @@ class RtBandwidth:
 
     def runtime_exceeded(self, cpu: int) -> None:
         kernel, rq = self.kernel, self.rt_rqs[cpu]
+        if rq.rt_time <= rq.rt_runtime or rq.throttled:
+            return
         self.balance_runtime(cpu)
         if rq.rt_time > rq.rt_runtime:
             rq.throttled = True

@@ -117,7 +117,13 @@ class RtQueue(Queue[RtEntity]):
         return [se.task.id for se in self.rqs[cpu].active if not se.task.on_cpu]
 
     def needs_model(self, rq: PureRunQueue) -> bool:
-        """A task that waits somewhere may have to be pushed or pulled."""
+        """The running task may have overrun, or one that waits somewhere have to be pushed or pulled."""
+        rt_rq = self.rqs[rq.cpu]
+        if (
+            rq.curr.band == self.band
+            and rt_rq.rt_time + self.core.now - rq.curr.exec_start > rt_rq.rt_runtime
+        ):
+            return True
         return self.overloaded_cpus > 0 and len(self.rqs) > 1
 
     def _count(self, rt_rq: RtRq, change: int) -> None:

@@ -73,7 +73,9 @@ class RtClass(QueueBackedClass[RtEntity]):
             self.push_rt_tasks(cpu)
 
     def before_pick(self, cpu: int, prev: Task | None) -> None:
-        """This CPU's priority may be about to drop below that of a task that waits elsewhere."""
+        if prev and prev.sched_class is self:  # an overrun that its last stretch made counts for this pick
+            self.bandwidth.runtime_exceeded(cpu)
+        # This CPU's priority may be about to drop below that of a task that waits elsewhere.
         if self.shared.overloaded_cpus and prev:
             self.pull_rt_task(cpu)
 
