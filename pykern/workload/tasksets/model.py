@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import pairwise
+from itertools import cycle, pairwise, repeat
 
 from pykern.base.errors import PykernError
 from pykern.base.units import LONGEST_TIME, format_time
@@ -12,22 +12,31 @@ from pykern.workload.names import unique_ids
 from pykern.workload.program import Duration, Loop, Run, Step, Timer, TimerMode, typical, walk
 from pykern.workload.workload import TaskSpec, Workload
 
+Work = Duration | Sequence[tuple[Duration, int]]
+"""What each job takes; or what so many jobs in a row take, round and round."""
 
-def recurring(name: str, work: Duration, period: Duration, offset: int, deadline: int | None) -> TaskSpec:
+
+def recurring(name: str, work: Work, period: Duration, offset: int, deadline: int | None) -> TaskSpec:
     """A task whose jobs come `period` apart, for ever."""
     if typical(period) < limits.SHORTEST_ROUND:
         raise PykernError(f"the period must be {format_time(limits.SHORTEST_ROUND)} or more")
-    program = (Loop((Run(work), Timer(period, TimerMode.ABSOLUTE))),)
-    return TaskSpec(name, name, program, delay=offset, deadline=deadline)
+    timer, body = Timer(period, TimerMode.ABSOLUTE), list[Step]()
+    for time, count in _rows(work):
+        body += [Run(time), timer] if count == 1 else [Loop((Run(time), timer), count)]
+    return TaskSpec(name, name, (Loop(tuple(body)),), delay=offset, deadline=deadline)
 
 
-def released_at(name: str, work: Duration, arrivals: Sequence[int], deadline: int) -> TaskSpec:
+def released_at(name: str, work: Work, arrivals: Sequence[int], deadline: int) -> TaskSpec:
     """A task with one job for each arrival."""
-    job = Run(work)
-    program: list[Step] = [job]
+    jobs = cycle(job for time, count in _rows(work) for job in repeat(Run(time), count))
+    program: list[Step] = [next(jobs)]
     for earlier, later in pairwise(sorted(arrivals)):
-        program += [Timer(later - earlier, TimerMode.ABSOLUTE), job]
+        program += [Timer(later - earlier, TimerMode.ABSOLUTE), next(jobs)]
     return TaskSpec(name, name, tuple(program), delay=min(arrivals), deadline=deadline)
+
+
+def _rows(work: Work) -> Sequence[tuple[Duration, int]]:
+    return work if isinstance(work, Sequence) else [(work, 1)]
 
 
 def task_set(
@@ -45,5 +54,7 @@ def task_set(
 
 def _time_to_show(task: TaskSpec) -> int:
     """Until two of a recurring task's periods have passed, or a listed task's last deadline."""
-    gaps = sum(typical(step.period) for step in walk(task.program) if isinstance(step, Timer))
-    return (task.delay or 0) + gaps + max(task.deadline or 0, gaps * isinstance(task.program[0], Loop))
+    gaps = [typical(step.period) for step in walk(task.program) if isinstance(step, Timer)]
+    if not isinstance(task.program[0], Loop):
+        return (task.delay or 0) + sum(gaps) + (task.deadline or 0)
+    return (task.delay or 0) + gaps[0] + max(task.deadline or 0, gaps[0])

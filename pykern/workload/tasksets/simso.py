@@ -4,18 +4,23 @@ import re
 from collections import defaultdict
 from dataclasses import dataclass, replace
 from decimal import Decimal
+from math import ceil
 from xml.parsers import expat
 
 from pykern.base.errors import PykernError, suggestion
 from pykern.base.units import LONGEST_TIME, MAX_CPUS, MS, parse_time
 from pykern.workload import limits
+from pykern.workload.hardware import FULL_SPEED, Hardware
+from pykern.workload.names import some_of
 from pykern.workload.program import Distribution, Duration
 from pykern.workload.tasksets.model import recurring, released_at, task_set
+from pykern.workload.tasksets.traits import Traits, parse_trait, with_traits
 from pykern.workload.workload import MachineHints, TaskSpec, Workload
 
 _ROOT = re.compile(r"(?:\s|<\?.*?\?>|<!--.*?-->)*+<(?:!DOCTYPE\s+)?simulation\b", re.DOTALL)
 _NUMBER = re.compile(r"\d{1,30}(?:\.\d{0,30})?(?:[eE][+-]?\d{1,2})?")
-_SCHEDULERS = {"EDF": "edf", "EDF_mono": "edf", "RM": "rm", "RM_mono": "rm", "LLF": "lst"}
+_SCHEDULERS = {"EDF": "edf", "EDF_mono": "edf", "RM": "rm", "RM_mono": "rm", "LLF": "lst", "FP": "fp"}
+_SCHEDULERS |= {"P_EDF": "edf+partitioned", "P_EDF_WF": "edf+partitioned", "P_RM": "rm+partitioned"}
 _TYPES = ("Periodic", "Sporadic", "APeriodic")
 _OVERHEADS = {
     "sched": ("overhead", "overhead_activate", "overhead_terminate"),
@@ -25,6 +30,7 @@ _OVERHEADS = {
 }
 _DEFAULT_CYCLES_PER_MS = 1_000_000
 _DEFAULT_CYCLES = 50_000
+_SLOWEST = Decimal("0.001")
 
 
 @dataclass(frozen=True)
@@ -66,16 +72,33 @@ def read_simso(text: str, origin: str) -> Workload:
     elements = _elements(text, origin)
     simulation = elements["simulation"][0]
     warnings = _not_modelled(elements)
-    model = simulation.text("etm", "wcet")
+    model = simulation.text(
+        "etm", "wcet" if simulation.text("use_wcet", "yes") in ("true", "yes") else "cache"
+    )
     if model not in ("wcet", "acet"):
         warnings.append(f"SimSo's execution-time model '{model}' is not modelled: each job takes its WCET")
-    tasks = [task for element in elements["task"] if (task := _task(element, model == "acet", warnings))]
     if len(elements["processor"]) > MAX_CPUS:
         raise PykernError(f"{origin}: more than {MAX_CPUS} processors, the limit")
-    hints = MachineHints(
-        sched=_scheduler(elements["sched"], warnings), cpus=len(elements["processor"]) or None
-    )
-    return replace(task_set(tasks, origin, warnings, _duration(simulation)), hints=hints)
+    name = _scheduler(elements["sched"], warnings)
+    speeds = [_speed(processor) for processor in elements["processor"]]
+    if name.endswith("_mono") and len(speeds) > 1:
+        warnings.append(f"{name} runs on the first of the {len(speeds)} processors only; --cpus gives more")
+        del speeds[1:]
+    if fields := {it.text("name") for it in elements["field"]} - {"priority"}:
+        warnings.append(f"the added fields are ignored: {some_of(sorted(fields))}")
+    fastest = max(speeds, default=Decimal(1))
+    tasks = [task for it in elements["task"] if (task := _task(it, model == "acet", fastest, warnings))]
+    workload = task_set(tasks, origin, warnings, _duration(simulation))
+    if len(set(speeds)) > 1:
+        capacities = tuple(max(round(FULL_SPEED * speed / fastest), 1) for speed in speeds)
+        workload = replace(workload, hardware=Hardware(capacities=capacities))
+    return replace(workload, hints=MachineHints(sched=_SCHEDULERS.get(name), cpus=len(speeds) or None))
+
+
+def _speed(processor: _Element) -> Decimal:
+    if not _SLOWEST <= (speed := processor.number("speed", 1)) <= 1 / _SLOWEST:
+        raise processor.error("speed", f"it must be from {_SLOWEST} to {1 / _SLOWEST:f}")
+    return speed
 
 
 def _elements(text: str, origin: str) -> dict[str, list[_Element]]:
@@ -88,7 +111,7 @@ def _elements(text: str, origin: str) -> dict[str, list[_Element]]:
         return f"{origin}: line {parser.CurrentLineNumber + skipped}"
 
     def start(tag: str, attributes: dict[str, str]) -> None:
-        if tag == "simulation" or tag in _OVERHEADS:
+        if tag in ("simulation", "field") or tag in _OVERHEADS:
             elements[tag].append(_Element(place(), attributes))
             if len(elements[tag]) > limits.TASKS:
                 raise PykernError(f"{place()}: more than {limits.TASKS:,} <{tag}> elements, the limit")
@@ -115,13 +138,15 @@ def _duration(simulation: _Element) -> int:
     return duration
 
 
-def _scheduler(elements: list[_Element], warnings: list[str]) -> str | None:
+def _scheduler(elements: list[_Element], warnings: list[str]) -> str:
     """'simso.schedulers.EDF', or a path that ends in 'EDF.py'."""
     path = next((element.text("class") or element.text("className") for element in elements), "")
     name = re.split(r"[./\\]", path.removesuffix(".py"))[-1]
     if name and name not in _SCHEDULERS:
         warnings.append(f"pykern does not have SimSo's scheduler {name}: choose one with --sched")
-    return _SCHEDULERS.get(name)
+    if name.startswith("P_") and name in _SCHEDULERS:
+        warnings.append(f"tasks are bound to CPUs by pykern's own packing, which may differ from {name}'s")
+    return name
 
 
 def _not_modelled(elements: dict[str, list[_Element]]) -> list[str]:
@@ -131,22 +156,24 @@ def _not_modelled(elements: dict[str, list[_Element]]) -> list[str]:
         for name in names
         if any(it.number(name, 0) for it in elements[tag])
     ]
-    warnings = [f"SimSo's overheads are ignored ({', '.join(found)}): set costs with --cost"] if found else []
-    if any(processor.number("speed", 1) != 1 for processor in elements["processor"]):
-        warnings.append("processor speeds are ignored: every CPU runs at speed 1")
-    return warnings
+    return [f"SimSo's overheads are ignored ({', '.join(found)}): set costs with --cost"] if found else []
 
 
-def _task(element: _Element, varies: bool, warnings: list[str]) -> TaskSpec | None:
+def _task(element: _Element, varies: bool, speed: Decimal, warnings: list[str]) -> TaskSpec | None:
+    """Its work is the time that it takes at this speed, the fastest processor's."""
+
+    def taken(attribute: str, needed: bool = True) -> int:
+        return min(ceil(element.time(attribute, needed) / speed), LONGEST_TIME)
+
     name = element.text("name", f"T{element.text('id')}")
     kind = element.text("task_type", "APeriodic" if element.text("periodic") == "no" else "Periodic")
     if kind not in _TYPES:
         raise element.error("task_type", f"unknown type '{kind}': {suggestion(kind, _TYPES)}")
     if element.text("followed_by", "-1") != "-1":
         raise element.error("followed_by", "a task set cannot chain jobs: use sem_post in a workload file")
-    work: Duration = element.time("WCET", needed=True)
+    work: Duration = taken("WCET")
     if varies and isinstance(work, int):
-        work = Distribution("normal", 0, work, element.time("ACET", needed=True), element.time("et_stddev"))
+        work = Distribution("normal", 0, work, taken("ACET"), taken("et_stddev", needed=False))
     deadline = element.time("deadline") or element.time("period", needed=True)
     if kind == "Periodic":
         period, offset = element.time("period", needed=True), element.time("activationDate")
@@ -156,7 +183,17 @@ def _task(element: _Element, varies: bool, warnings: list[str]) -> TaskSpec | No
             raise element.error("period", str(error)) from None
     elif arrivals := element.times("list_activation_dates"):
         task = released_at(name, work, arrivals, deadline)
+        if period := element.time("period"):  # RM ranks by it, whatever the dates are
+            task = replace(task, traits=Traits(declared_period=period))
+        if kind == "APeriodic":
+            warnings.append(f"{name} is released at its dates; SimSo does that only for a Sporadic task")
     else:
         warnings.append(f"{name} has no activation dates, and was left out")
         return None
+    if element.text("priority"):
+        try:
+            priority = parse_trait("fixed-priority", element.text("priority"))
+        except PykernError as error:
+            raise element.error("priority", str(error)) from None
+        task = replace(task, traits=with_traits(task.traits, {"fixed-priority": priority}))
     return replace(task, firm=element.text("abort_on_miss", "yes").lower() == "yes")

@@ -4,17 +4,20 @@ import difflib
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from itertools import chain, islice, repeat
 from typing import Any, TypeVar
 
 from pykern.base.errors import PykernError, suggestion
 from pykern.base.units import LONGEST_TIME, MS, parse_time
 from pykern.workload import limits
-from pykern.workload.overrides import PARSERS, changed
+from pykern.workload.overrides import changed
 from pykern.workload.program import Distribution, Duration
 from pykern.workload.scheduling import REAL_TIME, RESERVATION_KEYS, parse_policy
+from pykern.workload.settings import PARSERS
 from pykern.workload.tasksets import sheet
-from pykern.workload.tasksets.model import recurring, released_at, task_set
+from pykern.workload.tasksets.model import Work, recurring, released_at, task_set
+from pykern.workload.tasksets.traits import TRAIT_KEYS, listed_words, parse_trait
 from pykern.workload.workload import TaskSpec, Workload
 
 _T = TypeVar("_T")
@@ -31,10 +34,18 @@ _TIMES = (
 )
 _SETTINGS = ("policy", "nice", "priority", "cpus", "firm", "weight")
 _COLUMNS = ("name", *_TIMES, "type", "arrivals", "distribution", *_SETTINGS)
+_TRAITS = tuple(
+    key for key in TRAIT_KEYS if key not in ("declared-wcet", "declared-period", "fixed-priority")
+)
+_LATER_COLUMNS = (
+    "actual",
+    *_TRAITS,
+)  # a heading that only looks like one of these may well mean something else
+_NUMBERS = ("value", "elasticity", "share", "skip")
 _ALIASES = {
     "task": "name", "task-name": "name", "c": "wcet", "execution-time": "wcet", "t": "period",
     "d": "deadline", "relative-deadline": "deadline", "phase": "offset", "acet": "mean",
-    "stddev": "deviation",
+    "stddev": "deviation", "versions": "levels",
 }  # fmt: skip
 _HEADING = re.compile(r"(.*?)(?:[ _/(\[]+(?:in )?(ns|us|\u00b5s|\u03bcs|ms|s)[)\]]?)?", re.DOTALL)
 _UNIT = re.compile(r"[(\[]?(ns|us|\u00b5s|\u03bcs|ms|s|-?)[)\]]?", re.IGNORECASE)
@@ -42,6 +53,7 @@ _NO_VALUE = ("", "-", "\u2013", "\u2014", "n/a", "na", "#n/a", "null", "nan")
 _TOTALS = ("total", "totals", "sum")
 _TYPES = ("periodic", "sporadic", "aperiodic")
 _SHAPES = ("uniform", "normal", "exponential")
+_SPREAD = ("distribution", "bcet", "mean", "deviation")
 _MISSPELT = 0.8  # how like a known heading an unknown one must be to count as a slip
 
 
@@ -71,7 +83,9 @@ def read_table(text: str, origin: str) -> Workload:
     records = [_Record(row, columns, header, origin) for row in body if row.cells != header.cells]
     if records and records[-1].first_cell.lower().rstrip(":") in _TOTALS:
         warnings.append(f"the last row, '{records.pop().first_cell}', was taken for a sum and passed over")
-    numbers = sheet.Numbers((record.text(name) for record in records for name in _TIMES), found[1])
+    numbers = sheet.Numbers(
+        (record.text(name) for record in records for name in (*_TIMES, *_NUMBERS)), found[1]
+    )
     tasks = [_task(record, numbers, f"T{number}", warnings) for number, record in enumerate(records, 1)]
     return task_set(tasks, origin, warnings)
 
@@ -103,12 +117,14 @@ def _columns(header: sheet.Row, origin: str, warnings: list[str]) -> dict[str, _
     for index, (cell, (name, unit)) in enumerate(zip(header.cells, headings, strict=True)):
         if name in columns:
             raise PykernError(f"{place}: there are two columns for {name}")
-        if name in _COLUMNS:
+        if name in _COLUMNS or name in _LATER_COLUMNS:
             columns[name] = _Column(index, unit)
         elif nearest := difflib.get_close_matches(name, absent, n=1, cutoff=_MISSPELT):
             raise PykernError(f"{place}: unknown column '{cell}': did you mean '{nearest[0]}'?")
         elif cell:
-            warnings.append(f"the column '{cell}' is not one that pykern knows, and was ignored")
+            nearest = difflib.get_close_matches(name, _LATER_COLUMNS, n=1, cutoff=_MISSPELT)
+            hint = f"; did you mean '{nearest[0].replace('-', '_')}'?" if nearest else ""
+            warnings.append(f"the column '{cell}' is not one that pykern knows, and was ignored{hint}")
     for needed in ("wcet", "arrivals" if "arrivals" in columns else "period"):
         if needed not in columns:
             raise PykernError(f"{place}: there is no '{needed}' column: a task set needs name,wcet,period")
@@ -158,17 +174,43 @@ def _task(record: _Record, numbers: sheet.Numbers, default_name: str, warnings: 
         if name not in times and (name == "wcet" or record.text(name)):
             raise record.error(name, "it must be above 0" if record.text(name) else "the cell holds no value")
     listed = record.get("arrivals", lambda text: [time_in("arrivals")(it) for it in _listed_times(text)])
-    task = _released(record, record.text("name") or default_name, times, listed)
+    actual = record.get("actual", lambda text: _actual_times(text, time_in("actual")))
+    task = _released(record, record.text("name") or default_name, times, listed, actual)
     given = [name for name in _SETTINGS if record.text(name)]
+    settings: dict[str, Any] = {"declared-wcet": times["wcet"]} if actual else {}
+    if listed and "period" in times and record.text("type").lower() == "sporadic":
+        settings["declared-period"] = times["period"]
     if "priority" in given and record.get("policy", parse_policy) not in REAL_TIME:
         given.remove("priority")  # tables number priorities in many ways
-        warnings.append("the column 'priority' counts only for tasks whose policy is fifo or rr")
-    settings = {name: record.get(name, _setting(name)) for name in given}
+        if match := re.fullmatch(r"([+-]?\d{1,9})(?:[.,]0+)?", record.text("priority")):
+            settings["fixed-priority"] = int(match[1])
+        else:
+            warnings.append("the column 'priority' counts only where it holds a whole number")
+    settings |= {name: record.get(name, _setting(name)) for name in given}
+    for name in filter(record.text, _TRAITS):
+        plain = numbers.plain if name in _NUMBERS else str
+        settings[name] = record.get(name, partial(_trait, name, plain, time_in(name)))
     settings |= {name: times[name] for name in RESERVATION_KEYS if name in times}
     try:
         return changed(task, settings) if settings else task
     except PykernError as error:
         raise PykernError(f"{record.place}: {error}") from None
+
+
+def _trait(name: str, plain: Callable[[str], str], time: Callable[[str], int], text: str) -> Any:
+    return parse_trait(name, plain(text), time)
+
+
+def _actual_times(text: str, time: Callable[[str], int]) -> list[tuple[Duration, int]]:
+    """'5 4 2', or '6..10x25 20x5': so many jobs in a row, each drawn evenly from a range."""
+    rows: list[tuple[Duration, int]] = []
+    for word in listed_words(text):
+        span, _, count = word.lower().partition("x")
+        low, *higher = map(time, span.split("..", 1))
+        if not re.fullmatch(r"(?:[1-9]\d{0,8})?", count) or not 0 < low <= max(higher, default=low):
+            raise PykernError(f"'{word}' is not a time above 0, or a range, with perhaps a count: 6..10x25")
+        rows.append((Distribution("uniform", low, higher[0]) if higher else low, int(count or 1)))
+    return rows
 
 
 def _setting(name: str) -> Callable[[str], Any]:
@@ -189,11 +231,15 @@ def _listed_times(text: str) -> list[str]:
     return words
 
 
-def _released(record: _Record, name: str, times: Mapping[str, int], listed: list[int] | None) -> TaskSpec:
+def _released(
+    record: _Record, name: str, times: Mapping[str, int], listed: list[int] | None, actual: Work | None
+) -> TaskSpec:
     kind = record.choice(
         "type", _TYPES, "aperiodic" if listed else "sporadic" if "max-period" in times else "periodic"
     )
-    work, offset = _work(record, times), times.get("offset", 0)
+    work, offset = actual or _work(record, times), times.get("offset", 0)
+    if actual and any(map(record.text, _SPREAD)):
+        raise record.error("actual", f"it takes the place of {', '.join(_SPREAD)}: leave those empty")
     deadline = times.get("deadline") or times.get("period")
     if "max-period" in times and (kind != "sporadic" or listed):
         raise record.error("max-period", "only a sporadic task with no listed arrivals has one")
@@ -223,7 +269,7 @@ def _released(record: _Record, name: str, times: Mapping[str, int], listed: list
 
 def _work(record: _Record, times: Mapping[str, int]) -> Duration:
     wcet, bcet = times["wcet"], times.get("bcet", 0)
-    if not any(map(record.text, ("distribution", "bcet", "mean", "deviation"))):
+    if not any(map(record.text, _SPREAD)):
         return wcet
     shape = record.choice(
         "distribution", _SHAPES, "normal" if times.keys() & {"mean", "deviation"} else "uniform"

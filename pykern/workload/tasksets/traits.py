@@ -15,10 +15,10 @@ from urllib.parse import unquote
 from pykern.base.errors import PykernError, suggestion
 from pykern.base.units import MS, US, parse_time
 
-CRITICALITIES = ("hard", "firm", "soft", "none")
+HARDNESS = ("hard", "firm", "soft", "none")
 MOST_LISTED = 1000  # levels, slots, requests or predecessors of one task
 _NUMBER = re.compile(r"(\d{1,18}\.?\d{0,18}|\.\d{1,18})(?:\s*(%)|/(\d{1,18}))?")
-_BETWEEN_WORDS = re.compile(r"\s*[;|]\s*|,\s+|\s+(?![nu\u00b5\u03bcm]?s\b)")
+_BETWEEN_WORDS = re.compile(r"\s*[;|]\s*|,\s+|(?<!\d)\s+|\s+(?![nu\u00b5\u03bcm]?s\b)")
 _FLAGS = dict.fromkeys(("yes", "true", "on", "1"), True) | dict.fromkeys(("no", "false", "off", "0"), False)
 
 ReadTime = Callable[[str], int]
@@ -31,11 +31,12 @@ class Traits:
 
     declared_wcet: int | None = None  # what schedulers count on, if its jobs take something else
     declared_period: int | None = None  # of a sporadic task whose arrivals are listed
+    fixed_priority: int | None = None  # of a task whose policy has none
     until: int | None = None  # it releases no job from this time on
     requests: tuple[tuple[int, int], ...] = ()  # (period, from when)
     after: tuple[str, ...] = ()  # the names of its predecessors
     value: Fraction | None = None
-    criticality: str | None = None
+    hardness: str | None = None
     fade: int | None = None
     optional: int | None = None
     skip: int | None = None
@@ -99,15 +100,21 @@ def _skip(text: str, _: ReadTime) -> int:
     return int(skip)
 
 
+def _whole(text: str, _: ReadTime) -> int:
+    if not re.fullmatch(r"[+-]?\d{1,9}", text):
+        raise PykernError(f"'{text}' is not a whole number")
+    return int(text)
+
+
 def _flag(text: str, _: ReadTime) -> bool:
     if text.lower() not in _FLAGS:
         raise PykernError(f"'{text}' is not yes or no")
     return _FLAGS[text.lower()]
 
 
-def _criticality(text: str, _: ReadTime) -> str:
-    if text.lower() not in CRITICALITIES:
-        raise PykernError(f"unknown value '{text}': {suggestion(text.lower(), CRITICALITIES)}")
+def _hardness(text: str, _: ReadTime) -> str:
+    if text.lower() not in HARDNESS:
+        raise PykernError(f"unknown value '{text}': {suggestion(text.lower(), HARDNESS)}")
     return text.lower()
 
 
@@ -128,11 +135,16 @@ def _pair(mark: str, example: str) -> _Form:
     return _Form(read, lambda pair: mark.join(map(spell_time, pair)))
 
 
+def listed_words(text: str) -> list[str]:
+    """'6 4 2', '6ms; 4 ms' or '6, 4, 2'."""
+    if len(words := list(filter(None, _BETWEEN_WORDS.split(text)))) > MOST_LISTED:
+        raise PykernError(f"more than {MOST_LISTED:,} entries, the limit")
+    return words
+
+
 def _list_of(form: _Form) -> _Form:
     def read(text: str, time: ReadTime) -> tuple[Any, ...]:
-        if len(words := list(filter(None, _BETWEEN_WORDS.split(text)))) > MOST_LISTED:
-            raise PykernError(f"more than {MOST_LISTED:,} entries, the limit")
-        return tuple(form.read(word, time) for word in words)
+        return tuple(form.read(word, time) for word in listed_words(text))
 
     return _Form(read, lambda values: "; ".join(map(form.spell, values)))
 
@@ -152,7 +164,8 @@ _FORMS = {
     **dict.fromkeys(("continuous", "predictable"), _FLAG),
     "requests": _list_of(_pair("@", "a period and when it is asked for, such as 20ms@2s")),
     "after": _list_of(_NAME),
-    "criticality": _Form(_criticality, str),
+    "hardness": _Form(_hardness, str),
+    "fixed_priority": _Form(_whole, str),
     "skip": _Form(_skip, str),
     "levels": _list_of(_TIME),
     "utility": _list_of(_AMOUNT),
@@ -181,7 +194,7 @@ def with_traits(traits: Traits | None, changes: Mapping[str, Any]) -> Traits | N
         raise PykernError("two levels take the same time")
     if any(low > high for (_, low), (_, high) in pairwise(sorted(zip(traits.levels, traits.utility)))):  # noqa: B905
         raise PykernError("utility must not fall as the levels grow")
-    if traits.criticality == "soft" and not traits.fade:
+    if traits.hardness == "soft" and not traits.fade:
         raise PykernError("a soft task needs fade, the time in which a late job loses its value")
     if any(period < US for period, _ in traits.requests):
         raise PykernError("a requested period must be 1 us or more")

@@ -1,8 +1,10 @@
 import pytest
 
+import pykern
 from pykern.base.units import MS
 from pykern.workload.program import Distribution, Loop, Run, Timer, TimerMode
 from pykern.workload.read import looks_like_workload
+from pykern.workload.tasksets.traits import Traits
 from pykern.workload.workload import MachineHints, TaskSpec
 from tests.workload.helpers import read, refusal
 
@@ -29,7 +31,36 @@ def test_tasks_machine_and_duration():
     listed = (Run(MS), Timer(17 * MS, TimerMode.ABSOLUTE), Run(MS))
     assert workload.tasks == (
         TaskSpec("p", "p", periodic, delay=MS, deadline=4 * MS),
-        TaskSpec("s", "s", listed, delay=3 * MS, deadline=7 * MS, firm=True),
+        TaskSpec(
+            "s", "s", listed, delay=3 * MS, deadline=7 * MS, firm=True, traits=Traits(declared_period=10 * MS)
+        ),
+    )
+
+
+def test_a_one_cpu_scheduler_gets_one_cpu():
+    assert read(FILE.replace("schedulers.RM", "schedulers.EDF_mono")).hints == MachineHints("edf", 1)
+
+
+def response_of_the_sporadic_task(text, **machine):
+    return pykern.replay(read(text), cpus=1, **machine).figure("response", "s") / MS
+
+
+def test_rm_ranks_a_sporadic_task_by_its_period_and_not_by_its_dates():
+    assert response_of_the_sporadic_task(FILE) == 1.5
+    assert response_of_the_sporadic_task(FILE.replace('period="10"', 'period="4"')) == 1
+
+
+def test_fp_goes_by_the_priority_field():
+    text = FILE.replace("schedulers.RM", "schedulers.FP")
+    assert response_of_the_sporadic_task(text) == 1.5
+    assert response_of_the_sporadic_task(text.replace('name="s"', 'name="s" priority="3"')) == 1
+
+
+def test_work_is_what_the_fastest_processor_takes_and_the_others_are_slower():
+    workload = read(FILE.replace('speed="1.0"', 'speed="2"', 1))
+    assert (workload.tasks[0].program[0].body[0], workload.hardware.capacities) == (
+        Run(1_250_000),
+        (1024, 512),
     )
 
 
@@ -43,7 +74,11 @@ def test_the_acet_model_is_a_normal_cut_at_the_wcet():
     [
         ("schedulers.RM", "schedulers.PD2", "does not have SimSo's scheduler PD2"),
         ('overhead="0"', 'overhead="9"', "overheads are ignored"),
-        ('speed="1.0"', 'speed="0.5"', "speeds are ignored"),
+        ("schedulers.RM", "schedulers.RM_mono", "RM_mono runs on the first of the 2 processors only"),
+        ("schedulers.RM", "schedulers.P_RM", "by pykern's own packing"),
+        ('etm="wcet"', 'use_wcet="no"', "model 'cache' is not modelled"),
+        ("<tasks>", '<tasks><field name="colour" type="int"/>', "the added fields are ignored: colour"),
+        ('"Sporadic"', '"APeriodic"', "SimSo does that only for a Sporadic task"),
         ('"wcet"', '"cache"', "each job takes its WCET"),
         ("3.0, 20.0", "", "s has no activation dates"),
     ],
