@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import struct
 from collections.abc import Iterator
+from functools import cached_property
 from itertools import islice
 from typing import TYPE_CHECKING
 
@@ -11,17 +12,23 @@ import numpy as np
 import numpy.typing as npt
 
 from pykern.base.units import FOREVER
+from pykern.kernel.sched.textbook.overload import warn_of_hidden_overload
 from pykern.kernel.task import Call, Task
+from pykern.theory.pieces import PLANNED, TWO_LEVEL
 from pykern.trace.trace import JOB, Outcome
 from pykern.workload import program
 from pykern.workload.program import BusyWait, Run, Step, Timer, TimerMode, typical, walk
+from pykern.workload.workload import TaskSpec
 
 if TYPE_CHECKING:
     from pykern.kernel.core import Kernel
+    from pykern.kernel.sched.textbook.control.choose import Control
+    from pykern.kernel.sched.textbook.control.stream import JobStream
 
 LOOKAHEAD = 1000  # steps; enough to size up a job, without unrolling a recording
 FINISHED = int(Outcome.FINISHED)
 _row = struct.Struct(f"={JOB.itemsize // 8}q").pack
+_PLANNERS = (*PLANNED, *TWO_LEVEL)
 _WAITS = (
     program.Sleep,
     program.SleepJiffies,
@@ -39,10 +46,30 @@ def job_profile(steps: list[Step]) -> tuple[int, int]:
     return (work // len(periods), sum(periods) // len(periods)) if periods else (work, FOREVER)
 
 
+def least_period(spec: TaskSpec) -> int | None:
+    """Of a sporadic task."""
+    if spec.traits and spec.traits.declared_period:
+        return spec.traits.declared_period
+    gaps = {step.period for step in islice(walk(spec.program), LOOKAHEAD) if isinstance(step, Timer)}
+    return gap.low if len(gaps) == 1 and not isinstance(gap := gaps.pop(), int) else None
+
+
 class Jobs:
     def __init__(self, kernel: Kernel) -> None:
         self.kernel = kernel
+        self.streams: dict[str, JobStream] = {}  # by the task's id in the workload
         self._rows = bytearray()
+
+    @cached_property
+    def _control(self) -> Control | None:
+        """It costs nothing unless the run has pieces or traits."""
+        config = self.kernel.config
+        special = config.pieces.chosen or config.pieces.parameters.changed() or config.sched in _PLANNERS
+        if not (special or any(spec.traits for spec in self.kernel.workload.tasks)):
+            return None
+        from pykern.kernel.sched.textbook.control.choose import Control
+
+        return Control(self.kernel)
 
     def begin(self, task: Task) -> None:
         """Work out whether a new task releases jobs, and release its first."""
@@ -63,9 +90,23 @@ class Jobs:
                 task.relative_deadline = reservation.deadline
         task.has_jobs = bool(timers) or task.relative_deadline is not None
         if task.has_jobs:
+            by_the_clock = bool(timers) or not any(isinstance(it, (*_WAITS, program.Loop)) for it in steps)
+            if self._control and (stream := self._control.stream_for(task, by_the_clock)):
+                task.stream = self.streams[task.spec.id] = stream
+                return
             if not timers:
                 task.steps = self._a_job_for_each_wait(task.steps)
             self.release(task, task.epoch)
+
+    def record(self, task: Task, release: int, deadline: int, outcome: int) -> None:
+        self._rows += _row(task.id, release, deadline, self.kernel.now, outcome)
+
+    def abort(self, task: Task) -> None:
+        """Drop the job at hand now."""
+        if not task.stream:
+            self._drop((task, task.release))
+        elif task.stream.current in task.stream.open:
+            task.stream.drop(task.stream.current)
 
     def release(self, task: Task, time: int) -> None:
         if task.jobs_vary and not task.pushed:
@@ -89,7 +130,7 @@ class Jobs:
         """Add the jobs that are due but unfinished as the emulation ends, and give them all."""
         now = self.kernel.now
         for task in self.kernel.tasks:
-            if not task.has_jobs or task.exited or task.awaits_job:
+            if not task.has_jobs or task.exited or task.awaits_job or task.stream:
                 continue
             for release in range(task.release, now, max(task.period, 1))[: None if task.catches_up else 1]:
                 if release == task.release and task.dropping:
@@ -99,7 +140,13 @@ class Jobs:
                 self._rows += _row(task.id, release, deadline, now, outcome)
                 if deadline <= now:
                     task.lost_work += work_still_needed(task) if release == task.release else task.job_work
-        return np.frombuffer(self._rows, JOB)
+        if self._control:
+            self._control.close()
+        rows = np.frombuffer(self._rows, JOB)
+        if self._control:
+            self._control.report(rows)
+        warn_of_hidden_overload(self.kernel, rows)
+        return rows
 
     def _drop(self, job: tuple[Task, int]) -> None:
         task, release = job

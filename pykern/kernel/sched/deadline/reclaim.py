@@ -1,43 +1,41 @@
 """What becomes of the time that reservations do not use. All but the first are for one CPU only."""
 
-from __future__ import annotations
-
-from dataclasses import dataclass
+from collections.abc import Callable
 from fractions import Fraction
+from heapq import heappop, heappush
 from math import floor
-from typing import TYPE_CHECKING
 
 from pykern.kernel.sched.deadline.server import Server
 
-if TYPE_CHECKING:
-    from pykern.kernel.sched.deadline.deadline import DeadlineClass
+NextInLine = Callable[[int], Server | None]
+"""Gives the server with work whose deadline is the first at or after this one."""
 
 
 class NoReclaiming:
     """It goes to the classes below."""
 
-    def __init__(self, scheduler: DeadlineClass) -> None:
-        self.scheduler = scheduler
+    restarts_when_idle = False
 
-    def time_left(self, server: Server) -> int:
-        """How long the server could run from now on."""
+    def time_left(self, server: Server, now: int) -> int:
+        """How long the server can run before it must be looked at again."""
         return floor(server.budget)
 
     def charge(self, server: Server, time: int) -> None:
         server.budget -= time
 
-    def unused(self, time: int) -> None:
-        """No server has run for this long."""
+    def time_passed(self, unused: int, now: int) -> None:
+        """All that ran is charged up to now. For `unused` of the time, no server ran."""
 
     def activated(self, server: Server) -> None:
-        pass
+        """Also when an active server's reservation changes."""
 
-    def idled(self, server: Server, job_done: bool) -> None:
-        pass
+    def idled(self, server: Server, job_done: bool, now: int, next_in_line: NextInLine) -> Server | None:
+        """Gives the server that gains by it, if one does."""
+        return None
 
-    def cpu_idled(self) -> bool:
-        """True if that has given a server something to spend."""
-        return False
+    def spare_due(self, now: int) -> int | None:
+        """Even a throttled server can run, if its deadline is this or later."""
+        return None
 
 
 class Grub(NoReclaiming):
@@ -46,39 +44,35 @@ class Grub(NoReclaiming):
     An idle server stays in that sum until its zero-lag time, as it has spent ahead up to then.
     """
 
-    def __init__(self, scheduler: DeadlineClass) -> None:
-        super().__init__(scheduler)
-        self._counted: dict[Server, int | None] = {}  # with the zero-lag time of those that idle
+    def __init__(self) -> None:
+        self._counted: dict[Server, Fraction] = {}
         self._rate = Fraction(0)
+        self._leaving: list[tuple[int, int, Server]] = []  # a heap by zero-lag time
+        self._leaves_at: dict[Server, int] = {}
 
-    def time_left(self, server: Server) -> int:
-        return floor(server.budget / (self._rate or 1))
+    def time_left(self, server: Server, now: int) -> int:
+        left = floor(server.budget / (self._rate or 1))
+        return min(left, max(self._leaving[0][0] - now, 1)) if self._leaving else left
 
     def charge(self, server: Server, time: int) -> None:
         server.budget -= time * self._rate
 
+    def time_passed(self, unused: int, now: int) -> None:
+        while self._leaving and self._leaving[0][0] <= now:
+            time, _, server = heappop(self._leaving)
+            if self._leaves_at.get(server) == time:
+                del self._leaves_at[server]
+                self._rate -= self._counted.pop(server)
+
     def activated(self, server: Server) -> None:
-        if server not in self._counted:
-            self._rate += server.bandwidth
-        self._counted[server] = None
+        self._leaves_at.pop(server, None)
+        self._rate += server.bandwidth - self._counted.get(server, 0)
+        self._counted[server] = server.bandwidth
 
-    def idled(self, server: Server, job_done: bool) -> None:
-        zero_lag = max(floor(server.deadline - server.budget / server.bandwidth), self.scheduler.now)
-        self._counted[server] = zero_lag
-        self.scheduler.kernel.agenda.at(zero_lag, self._turn_inactive, server)
-
-    def _turn_inactive(self, server: Server) -> None:
-        if self._counted.get(server) == self.scheduler.now:
-            self.scheduler.account()
-            del self._counted[server]
-            self._rate -= server.bandwidth
-            self.scheduler.reconsider()
-
-
-@dataclass(slots=True)
-class _Capacity:
-    deadline: int
-    budget: int
+    def idled(self, server: Server, job_done: bool, now: int, next_in_line: NextInLine) -> None:
+        self._leaves_at[server] = server.zero_lag_time
+        heappush(self._leaving, (server.zero_lag_time, server.task.id, server))
+        self.time_passed(0, now)
 
 
 class Cash(NoReclaiming):
@@ -87,62 +81,56 @@ class Cash(NoReclaiming):
     A server first spends what is due no later than itself. Time that no server uses drains the queue.
     """
 
-    def __init__(self, scheduler: DeadlineClass) -> None:
-        super().__init__(scheduler)
-        self._spare: list[_Capacity] = []
+    def __init__(self) -> None:
+        self._spare: list[list[int]] = []  # a heap of [deadline, budget]
 
-    def time_left(self, server: Server) -> int:
-        """Up to the end of the first capacity, where the scheduler looks again."""
-        now = self.scheduler.now
-        self._spare = [it for it in self._spare if it.budget and it.deadline > now]
-        if self._spare and self._spare[0].deadline <= server.deadline:
-            return min(self._spare[0].budget, self._spare[0].deadline - now)
-        return super().time_left(server)
+    def spare_due(self, now: int) -> int | None:
+        while self._spare and self._spare[0][0] <= now:
+            heappop(self._spare)
+        return self._spare[0][0] if self._spare else None
+
+    def time_left(self, server: Server, now: int) -> int:
+        if (due := self.spare_due(now)) is not None and due <= server.deadline:
+            return min(self._spare[0][1], due - now)
+        return floor(server.budget)
 
     def charge(self, server: Server, time: int) -> None:
         server.budget -= self._drain(time, server.deadline)
 
-    def unused(self, time: int) -> None:
-        self._drain(time, None)
+    def time_passed(self, unused: int, now: int) -> None:
+        self._drain(unused, None)
 
-    def idled(self, server: Server, job_done: bool) -> None:
+    def idled(self, server: Server, job_done: bool, now: int, next_in_line: NextInLine) -> None:
         if job_done and server.budget > 0:
-            self._spare.append(_Capacity(server.deadline, floor(server.budget)))
-            self._spare.sort(key=lambda it: it.deadline)
+            heappush(self._spare, [server.deadline, floor(server.budget)])
             server.budget = 0
 
     def _drain(self, time: int, due_by: int | None) -> int:
         """Gives the part of the time that the queue could not cover."""
-        for capacity in self._spare:
-            if due_by is None or capacity.deadline <= due_by:
-                taken = min(time, capacity.budget)
-                capacity.budget -= taken
-                time -= taken
+        while time and self._spare and (due_by is None or self._spare[0][0] <= due_by):
+            taken = min(time, self._spare[0][1])
+            self._spare[0][1] -= taken
+            time -= taken
+            if not self._spare[0][1]:
+                heappop(self._spare)
         return time
 
 
 class AdvancingDeadlines(NoReclaiming):
     """An idle CPU owes nothing to the past, so every server starts afresh, as at time zero."""
 
-    def cpu_idled(self) -> bool:
-        servers = self.scheduler.servers.values()
-        for server in servers:
-            server.throttled = False
-            if server.active:
-                self.scheduler.restart(server)
-            else:
-                server.expire()
-        return any(server.active for server in servers)
+    restarts_when_idle = True
 
 
 class BudgetAdjustment(NoReclaiming):
     """A server that goes idle gives what it has left to the next ready one, in deadline order."""
 
-    def idled(self, server: Server, job_done: bool) -> None:
-        ready = [it for it in self.scheduler.servers.values() if it.active and it.deadline >= server.deadline]
-        if job_done and ready and server.budget > 0:
-            min(ready, key=lambda it: it.deadline).budget += server.budget
-            server.budget = 0
+    def idled(self, server: Server, job_done: bool, now: int, next_in_line: NextInLine) -> Server | None:
+        if not (job_done and server.budget > 0 and (heir := next_in_line(server.deadline))):
+            return None
+        heir.budget += server.budget
+        server.budget = 0
+        return heir
 
 
 RECLAIMING = {

@@ -1,10 +1,9 @@
-"""The constant bandwidth server of Abeni and Buttazzo, and admission control."""
+"""The constant bandwidth server of Abeni and Buttazzo."""
 
 from dataclasses import dataclass
 from fractions import Fraction
 
-from pykern.base.errors import PykernError
-from pykern.base.units import FOREVER, format_time
+from pykern.base.units import FOREVER
 from pykern.kernel.task import Task
 from pykern.workload.program import Reservation
 
@@ -13,10 +12,11 @@ from pykern.workload.program import Reservation
 class Server:
     task: Task
     reservation: Reservation
-    budget: int | Fraction = 0
+    budget: int | Fraction = 0  # below 0 while an overrun is owed
     deadline: int = -FOREVER
     active: bool = False  # it has work to serve
     throttled: bool = False  # a replenishment is on the agenda
+    idle_spells: int = 0  # how many the CPU had had when it was last active
 
     @property
     def bandwidth(self) -> Fraction:
@@ -26,11 +26,18 @@ class Server:
     def next_period(self) -> int:
         return self.deadline - self.reservation.deadline + self.reservation.period
 
-    def would_overdraw(self, now: int) -> bool:
-        """Would spending the old budget by the old deadline take more than the reserved share?"""
-        if self.deadline <= now < self.next_period:
-            return False  # a deadline before the period's end must not buy a second budget in it
-        return self.budget * self.reservation.deadline >= (self.deadline - now) * self.reservation.runtime
+    @property
+    def zero_lag_time(self) -> int:
+        """Up to when it has spent ahead, at the rate that it reserved."""
+        return self.deadline - self.budget * self.reservation.period // self.reservation.runtime
+
+    def excess(self, now: int) -> int | Fraction:
+        """Above 0 if spending the old budget by the old deadline would take more than the reserved share."""
+        return self.budget * self.reservation.deadline - (self.deadline - now) * self.reservation.runtime
+
+    def trim(self, now: int) -> None:
+        """Keep the deadline, and as much budget as the reserved share allows up to it."""
+        self.budget = (self.deadline - now) * self.reservation.runtime // self.reservation.deadline
 
     def restart(self, now: int) -> None:
         self.budget, self.deadline = self.reservation.runtime, now + self.reservation.deadline
@@ -40,21 +47,8 @@ class Server:
         self.budget, self.deadline = 0, -FOREVER
 
     def postpone(self) -> None:
-        """A fresh budget, less any overrun, with the deadline a period later."""
-        self.budget = min(self.budget, 0) + self.reservation.runtime
-        self.deadline += self.reservation.period
-
-
-def admit(newcomer: Server, admitted: list[Server], cpus: int, origin: str) -> None:
-    """Refuse a reservation that the machine, or the CPUs that it is bound to, cannot honour."""
-    mask = newcomer.task.cpus
-    rivals = [it for it in admitted if mask is None or (it.task.cpus and it.task.cpus <= mask)]
-    for servers, capacity in ((admitted, cpus), (rivals, len(mask) if mask else cpus)):
-        taken = sum(server.bandwidth for server in servers)
-        if taken + newcomer.bandwidth > capacity:
-            wanted = newcomer.reservation
-            raise PykernError(
-                f"{origin}: admission control refuses '{newcomer.task.name}': {format_time(wanted.runtime)} "
-                f"every {format_time(wanted.period)} is {float(newcomer.bandwidth):.1%} of a CPU, and other "
-                f"reservations already hold {float(taken):.1%} of the {capacity:.0%} that it could use"
-            )
+        """A fresh budget and a deadline a period later, as often as it takes to pay off an overrun."""
+        owed = max(-self.budget, 0)
+        periods = owed // self.reservation.runtime + 1
+        self.budget = periods * self.reservation.runtime - owed
+        self.deadline += periods * self.reservation.period

@@ -7,21 +7,21 @@ from typing import TYPE_CHECKING
 from pykern.base.units import MS, SECOND, US
 from pykern.kernel.sched.scheduler import Scheduler
 from pykern.kernel.tunables import Tunable
+from pykern.theory.pieces import TEXTBOOK_SCHEDULERS
 from pykern.workload.workload import Workload
 
 if TYPE_CHECKING:
     from pykern.kernel.machine import Config
     from pykern.kernel.sched.base import SchedClass
 
-NAMES = ("edf", "rm", "dm", "lst", "fifo", "lifo", "sjf", "ljf", "wrr")
-# The turn of weighted round robin, and how often least slack is reconsidered.
+# The turn of wrr, share and pfair, and how often least slack is reconsidered.
 TUNABLES = (Tunable("quantum_ns", MS, US, 100 * SECOND),)
 
 
 def _classes(config: Config, workload: Workload) -> list[SchedClass]:
-    from pykern.kernel.sched.textbook.rules import TEXTBOOK
+    from pykern.kernel.sched.textbook.assemble import classes
 
-    return [TEXTBOOK[config.scheduler.name]()]
+    return classes(config, workload)
 
 
 def _prepare(workload: Workload, config: Config) -> Workload:
@@ -42,5 +42,5 @@ SCHEDULERS = tuple(
         ideal=True,
         one_queue=True,
     )
-    for name in NAMES
+    for name in TEXTBOOK_SCHEDULERS
 )

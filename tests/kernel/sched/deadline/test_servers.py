@@ -4,11 +4,11 @@ from random import Random
 import pytest
 
 from pykern.base.errors import PykernError
-from pykern.kernel.machine import RECLAIMING
+from pykern.theory.pieces import RECLAIMING
 from pykern.trace.events import Kind
 from pykern.workload.program import Distribution, Loop, Run
 from tests.kernel.helpers import every, hog, ms, periodic, run, task
-from tests.kernel.sched.test_textbook import random_set
+from tests.kernel.sched.textbook.test_rules import random_set
 
 JOB = Run(ms(4)), every(8)
 # The first task's third job belongs to the period from 16 to 24, but arrives at 18.
@@ -44,7 +44,9 @@ def test_a_soft_reservation_runs_on_with_a_later_deadline():
 
 
 def test_the_kernels_own_work_is_not_charged_to_a_budget():
-    result = run(periodic("exact", 4, 10, reserve=(4, 10)), hog("hog"), costs={"all": "20us"})
+    result = run(
+        periodic("exact", 4, 10, reserve=(4, 10)), hog("hog"), costs={"all": "20us"}, reservation="hard"
+    )
     assert result.missed("exact") == []
 
 
