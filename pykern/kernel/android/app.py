@@ -21,7 +21,7 @@ from pykern.workload.platform.spec import AppSpec
 from pykern.workload.platform.usage import code_file
 from pykern.workload.program import Run
 
-RUNTIME, HEAP = "runtime", "heap"  # regions
+RUNTIME, HEAP = "the runtime", "the app's heap"  # regions
 _NOT_RUNNING = "not running"
 
 

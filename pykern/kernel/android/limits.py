@@ -54,6 +54,12 @@ class Limits(Source):
             self._close(question)
         return True
 
+    def forget_frames(self) -> None:
+        """Nobody is looking at one that a suspend has caught."""
+        for questions in self._open.values():
+            if questions and questions[0].kind is Limit.FRAME:
+                questions.clear()
+
     def check(self, title: str, limit: int, took: int) -> None:
         record = self._records[title, limit]
         record.count, record.worst = record.count + 1, max(record.worst, took)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 from pykern.kernel.android.clock import Clock
+from pykern.kernel.android.limits import Limits
 from pykern.kernel.interpreter import Interpreter
 from pykern.kernel.platform.base import Source
 from pykern.kernel.platform.holding import Holding
@@ -86,6 +87,7 @@ class Power(Source):
         self._waiting.deferred = []
         self.kernel.interrupts.asleep = self._interrupt
         self._clock.stop()
+        self.part(Limits).forget_frames()
 
     def _interrupt(self, name: str, deliver: _Action) -> None:
         """The other devices are suspended too, and raise none."""

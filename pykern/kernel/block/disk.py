@@ -8,13 +8,15 @@ from pykern.kernel.block.queue import RequestQueue
 from pykern.kernel.block.request import Request
 from pykern.kernel.block.schedulers.base import Idle
 from pykern.kernel.irq.softirq import BottomHalf
+from pykern.kernel.irq.threaded import IRQ_THREAD, ThreadedSoftirqs
 from pykern.kernel.platform.base import Procedure, time_for
 from pykern.kernel.platform.waiting import Waiting, Waker, Why
-from pykern.kernel.task import Task
+from pykern.kernel.task import Call, Task
 from pykern.trace.events import Context, Softirq
 from pykern.trace.extras import Stretch
 from pykern.trace.stalls import Cause
 from pykern.workload.platform.settings import DiskSettings
+from pykern.workload.program import Run
 
 KINDS = ("read", "write")
 
@@ -104,9 +106,19 @@ class Disk:
     def _interrupt(self, request: Request, waker: Waker) -> None:
         """The handler only acknowledges the device; the BLOCK softirq ends the request."""
         kernel, cpu = self.kernel, waker.cpu
+        softirqs, handler = kernel.softirqs, self.settings.irq_time
         work = BottomHalf([self.settings.softirq_time], partial(self._complete, request))
-        raise_it = partial(kernel.softirqs.raise_softirq, cpu, Softirq.BLOCK, work, in_interrupt=True)
-        kernel.interrupts.handle_irq(cpu, self._irq, self.name, self.settings.irq_time, raise_it)
+
+        def raise_softirq(task: Task | None = None) -> bool:
+            softirqs.raise_softirq(cpu, Softirq.BLOCK, work, in_interrupt=task is None)
+            return True
+
+        if isinstance(softirqs, ThreadedSoftirqs):
+            thread = softirqs.thread(f"irq/{self._irq}-{self.name}", cpu, IRQ_THREAD)
+            wake_thread = partial(thread.give, [Run(handler), Call(raise_softirq)])
+            kernel.interrupts.handle_irq(cpu, self._irq, self.name, 0, wake_thread)
+        else:
+            kernel.interrupts.handle_irq(cpu, self._irq, self.name, handler, raise_softirq)
 
     def _complete(self, request: Request, cpu: int) -> None:
         waker = Waker(cpu, Context.SOFTIRQ)

@@ -1,6 +1,6 @@
 """Dirty pages: the flusher threads that write them, fsync, and the throttle on those who make them."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from functools import partial
 from heapq import heappop, heappush
 from itertools import count
@@ -46,7 +46,7 @@ class Writeback(Source):
         self._order = count()
         self._timers: set[tuple[Disk, int]] = set()
         self._by_owner = Counter[int]()
-        self._debts = defaultdict[int, int](int)
+        self._paid_up_to: dict[int, int] = {}  # by task
         self._gauges = Gauges(self.kernel, "Dirty memory", ("dirty", "flusher starts", "limit"))
 
     def thresholds(self) -> tuple[int, int]:
@@ -78,21 +78,27 @@ class Writeback(Source):
         """balance_dirty_pages: half way to the limit, a writer starts to sleep for what it dirties."""
         background, limit = self.thresholds()
         free_run, unwritten = (background + limit) // 2, self.dirty + self.writing
+        now = self.kernel.now
+        paid_up_to = max(self._paid_up_to.pop(task.id, now), now - self.settings.dirty_max_pause)
         if unwritten <= free_run:
             return
         # It may write at twice the disk's rate at first, at that rate in the middle, and not at the limit.
         position = min((unwritten - free_run) / max(limit - free_run, 1), 1)
         rate = file.disk.settings.write_rate * (1 + (1 - 2 * position) ** 3)
-        self._debts[task.id] += time_for(pages * PAGE, max(round(rate), 1))
-        if self._debts[task.id] >= SHORTEST_PAUSE:
-            yield from self.pause(task, self._debts.pop(task.id))
+        # The time that it has spent on other things since its last pause counts towards this one.
+        pause = min(
+            paid_up_to + time_for(pages * PAGE, max(round(rate), 1)) - now, self.settings.dirty_max_pause
+        )
+        self._paid_up_to[task.id] = now + pause
+        if pause >= SHORTEST_PAUSE:
+            yield from self.pause(task, pause)
 
     def pause(self, task: Task, time: int) -> Procedure:
         self._waiting.expect(Cause.DIRTY)
         if self.dirty > self.thresholds()[0]:
             self._wake_all(Waker(task.entity.cpu))
         why = Why(Cause.DIRTY, "too much memory was dirty, most of it by {by}", self.chief_dirtier())
-        yield self._waiting.doze(task, min(time, self.settings.dirty_max_pause), why)
+        yield self._waiting.doze(task, time, why)
 
     def fsync(self, task: Task, file: File) -> Procedure:
         """It writes what is dirty now, and not what others go on to dirty."""
