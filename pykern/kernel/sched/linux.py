@@ -6,6 +6,7 @@ from collections.abc import Callable
 from itertools import chain
 from typing import TYPE_CHECKING
 
+from pykern.theory.pieces import RESERVING
 from pykern.workload.program import Policy, SetScheduling, outline
 from pykern.workload.workload import Workload
 
@@ -28,7 +29,7 @@ def linux_classes(
 
 def deadline_classes(config: Config, workload: Workload) -> list[SchedClass]:
     """Left out unless needed: every switch would pass through it."""
-    if config.reclaim == "none" and not _reserves(workload):
+    if config.pieces.feedback not in RESERVING and not _reserves(workload):
         return []
     from pykern.kernel.sched.deadline.deadline import DeadlineClass
 
