@@ -1,16 +1,44 @@
-"""The figures that one run has beyond the usual: those in its trace's extras."""
+"""The figures that one run has beyond the usual: those in its trace's extras, and of its named spans."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from dataclasses import fields
+from fnmatch import fnmatchcase
 from functools import partial
 
 import numpy as np
 
 from pykern.analysis.arrays import Ints, joined
 from pykern.analysis.figures import Figure
+from pykern.analysis.selection import select_tasks
 from pykern.analysis.summary import Summary, summarise
-from pykern.analysis.tasks import TaskFigures
+from pykern.analysis.tasks import TaskFigures, pool
 from pykern.trace.extras import Amount, Extras, Samples, Unit
 from pykern.trace.trace import Trace
+
+SPAN_PREFIX = "span:"
+SPAN_COUNT = Figure("count", Unit.COUNT, lambda it, _: it.wakeups if isinstance(it, Marked) else None, True)
+
+
+class Marked(TaskFigures):
+    """Named spans, in a task's place: `latencies` holds their durations, so `p99` and the rest apply."""
+
+    @classmethod
+    def of(cls, name: str, durations: Iterable[Ints]) -> "Marked":
+        nothing = pool(name, [])
+        values = {it.name: getattr(nothing, it.name) for it in fields(nothing)}
+        values["latencies"] = joined(list(durations))
+        return cls(**values)
+
+
+def select_spans(spans: Mapping[str, Mapping[int, Ints]], trace: Trace, pattern: str) -> list[Marked]:
+    """By a glob of their names. 'NAME@TASKS' takes only those of some tasks."""
+    glob, at, whose = pattern.rpartition("@")
+    if not at or any(fnmatchcase(name, pattern) or name == pattern for name in spans):
+        glob, at, whose = pattern, "", ""
+    names = [glob] if glob in spans else [name for name in spans if fnmatchcase(name, glob)]
+    tasks = set(select_tasks(trace.tasks, whose or "*")) if names else set()
+    found = {name: [times for task, times in spans[name].items() if task in tasks] for name in names}
+    return [Marked.of(name + at + whose, durations) for name, durations in found.items() if durations]
 
 
 def added_figures(extras: Extras) -> dict[str, Figure]:

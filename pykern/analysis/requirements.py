@@ -21,8 +21,8 @@ _FORM = re.compile(r"(?:(.+):)?\s*(\w+)\s*(<=|>=|==|<|>|=)\s*([^<>=:]+)", re.DOT
 _TESTS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 _TESTS |= {"=": operator.eq, "==": operator.eq}
 _AFTER_WAKEUPS = {*Summary._fields, "delay", *(f"delay_{it}" for it in Summary._fields), "longest_wait"}
-_FAR_WORSE = 1.5  # times the limit
-_NEGLIGIBLE_DELAY = 50 * US  # an ordinary timer's slack
+_FAR_WORSE = 1.5
+_NEGLIGIBLE_DELAY = 100 * US  # an ordinary timer's slack, and its handler
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,7 @@ class Check:
     trust: Judgement | None = None  # of that task's figure, if the run replays a trace
     spread: Spread | None = None
     doubts: tuple[str, ...] = ()
+    by_chance: bool = False  # the limit is within the spread
 
 
 @dataclass(frozen=True)
@@ -66,18 +67,19 @@ class Requirement:
     def check(self, run: Run, trust: Trust | None = None, repeats: Sequence[Run] = ()) -> Check:
         """`repeats` are of the same run, at other offsets and seeds. They give the spread."""
         with _naming(self.text):
-            figure, values, failing = run.named(self.name), self._values(run), self._failing(run)
+            figure, values, failing = run.named(self.name), self._values(run), self.failing(run)
         if not values:
             finding = f"the {figure.title} of {self.tasks or 'the tasks'} cannot be known"
             return Check(self.text, run.label, False, None, None, finding)
         task = self._worst(failing or values)
+        value = (failing or values)[task]
         check = Check(
             requirement=self.text,
             run=run.label,
             met=not failing,
             task=task.name if self.tasks else None,
-            value=values[task],
-            finding=f"{task.name}: {run.title(self.name, task)} {figure.unit.format(values[task])}",
+            value=value,
+            finding=f"{task.name}: {run.title(self.name, task)} {figure.unit.format(value)}",
             spread=sampling_spread(self.name, task),
         )
         check = self._with_spread(check, figure, repeats)
@@ -88,6 +90,8 @@ class Requirement:
     def hidden_from(self, trust: Trust) -> str | None:
         """Why no what-if can be said to meet this: the recording fails it, and the unchanged replay not."""
         recording, replay = trust.recording, trust.replay
+        if recording.trace.followed:
+            return "the trace was filtered to a few pids, so its replay lacks the load that they met"
         if self.name in _AFTER_WAKEUPS and not recording.total.wakeups:
             return "the recording shows no wake-ups, so the replay's latencies rest on guesses"
         with suppress(PykernError):  # the recording has no such task or figure
@@ -109,16 +113,16 @@ class Requirement:
     def _hidden(self, recording: Run, replay: Run | None) -> dict[TaskFigures, float]:
         shown = set()
         with suppress(PykernError):
-            shown = {(task.pid, task.name) for task in self._failing(replay)} if replay else set()
+            shown = {(task.pid, task.name) for task in self.failing(replay)} if replay else set()
         return {
-            task: it for task, it in self._failing(recording).items() if (task.pid, task.name) not in shown
+            task: it for task, it in self.failing(recording).items() if (task.pid, task.name) not in shown
         }
 
     def _values(self, run: Run) -> dict[TaskFigures, float]:
         tasks = run.select(self.tasks) if self.tasks else [run.total]
         return {task: value for task in tasks if (value := run.measure(self.name, task)) is not None}
 
-    def _failing(self, run: Run) -> dict[TaskFigures, float]:
+    def failing(self, run: Run) -> dict[TaskFigures, float]:
         limit = self.limit(run.named(self.name))
         return {task: it for task, it in self._values(run).items() if not _TESTS[self.relation](it, limit)}
 
@@ -135,19 +139,20 @@ class Requirement:
         sides = {_TESTS[self.relation](end, self.limit(figure)) for end in (spread.low, spread.high)}
         doubts = [f"'{self.text}' is {'met' if check.met else 'missed'} by chance: the figure is {words}"]
         finding = f"{check.finding}; {words}"
-        return replace(check, finding=finding, spread=spread, doubts=tuple(doubts * (len(sides) > 1)))
+        chance = len(sides) > 1
+        return replace(check, finding=finding, spread=spread, doubts=tuple(doubts * chance), by_chance=chance)
 
     def _late_timers(self, run: Run) -> Iterator[str]:
         """Latency starts at the wake-up, so a timer that is held off looks perfect."""
         if self.name not in Summary._fields or not self.relation.startswith("<"):
             return
         delay = replace(self, name=f"delay_{self.name}")
-        if delay.name in FIGURES and (values := delay._values(run)):
+        if values := delay._values(run):
             task, limit = self._worst(values), self.limit(FIGURES[self.name])
-            if values[task] > max(_FAR_WORSE * limit, limit + _NEGLIGIBLE_DELAY):
+            if far_worse(values[task], limit):
                 yield (
                     f"'{self.text}' holds for latency, but the {self.name} delay of {task.name}, from when "
-                    f"its wake-ups were due, is {format_time(values[task])}: see {delay.name}"
+                    f"its wake-ups were due, is {format_time(values[task])}: try {delay.name}"
                 )
 
     def _with_trust(self, check: Check, figure: Figure, task: TaskFigures, trust: Trust) -> Check:
@@ -168,6 +173,10 @@ class Requirement:
                 f"where the recording has {real}"
             )
         return replace(check, trust=judged, doubts=tuple(doubts))
+
+
+def far_worse(delay: float, latency: float) -> bool:
+    return delay > max(_FAR_WORSE * latency, latency + _NEGLIGIBLE_DELAY)
 
 
 @contextmanager

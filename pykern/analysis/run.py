@@ -4,13 +4,15 @@ import difflib
 import re
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
-from pykern.analysis.added import added_figures
+from pykern.analysis.added import SPAN_COUNT, SPAN_PREFIX, Marked, added_figures, select_spans
 from pykern.analysis.arrays import Ints
 from pykern.analysis.figures import FIGURES, Figure, named_figure
+from pykern.analysis.markers import span_durations
 from pykern.analysis.selection import select_tasks
+from pykern.analysis.summary import Summary
 from pykern.analysis.tasks import TaskFigures, pool, task_figures
 from pykern.base.errors import PykernError, suggestion
 from pykern.base.units import MS, Progress
@@ -35,6 +37,7 @@ class Run:
     config: Config | None  # None for a recording
     tasks: list[TaskFigures]  # one for each of `trace.tasks`
     warnings: list[str]
+    _span_times: dict[str, dict[int, Ints]] | None = field(default=None, kw_only=True)  # once events are gone
 
     @property
     def label(self) -> str:
@@ -61,13 +64,35 @@ class Run:
         tasks = [task for task in self.tasks if long < task.open_wait_ns == task.longest_wait_ns]
         return sorted(tasks, key=lambda task: -task.open_wait_ns)
 
+    @cached_property
+    def span_times(self) -> dict[str, dict[int, Ints]]:
+        return span_durations(self.trace) if self._span_times is None else self._span_times
+
+    @cached_property
+    def spans(self) -> dict[str, Marked]:
+        """The spans that tasks mark with atrace, by name."""
+        return {name: Marked.of(name, by_task.values()) for name, by_task in self.span_times.items()}
+
     def select(self, tasks: str | int = "*") -> list[TaskFigures]:
-        """The tasks whose name or pid matches this glob. It is an error if none does."""
-        return [self.tasks[index] for index in select_tasks(self.trace.tasks, tasks)]
+        """The tasks whose name or pid matches this glob, or else the spans. It is an error if none does."""
+        glob = str(tasks).removeprefix(SPAN_PREFIX)
+        try:
+            return [self.tasks[index] for index in select_tasks(self.trace.tasks, tasks)]
+        except PykernError:
+            if spans := select_spans(self.span_times, self.trace, glob):
+                return [*spans]
+            if self.span_times and (glob != str(tasks) or difflib.get_close_matches(glob, self.span_times)):
+                nearest = difflib.get_close_matches(glob, self.span_times, 1, 0)[0]
+                raise PykernError(f"no task or span matches '{glob}'; did you mean '{nearest}'?") from None
+            raise
 
     def task(self, tasks: str | int) -> TaskFigures:
         """The matching task; if several match, all of them taken together."""
-        return self.total if tasks == "*" else pool(str(tasks), self.select(tasks))
+        if tasks == "*":
+            return self.total
+        if isinstance((chosen := self.select(tasks))[0], Marked):
+            return Marked.of(str(tasks).removeprefix(SPAN_PREFIX), (it.latencies for it in chosen))
+        return pool(str(tasks), chosen)
 
     def latencies(self, tasks: str | int = "*") -> Ints:
         """The wake-up latencies of the matching tasks, in ns."""
@@ -81,24 +106,29 @@ class Run:
     @cached_property
     def added(self) -> dict[str, Figure]:
         """The figures that only this run's workload or machine brings."""
-        return {name: it for name, it in added_figures(self.trace.extras).items() if name not in FIGURES}
+        added = added_figures(self.trace.extras) | ({"count": SPAN_COUNT} if self.span_times else {})
+        return {name: it for name, it in added.items() if name not in FIGURES}
 
     def named(self, name: str) -> Figure:
-        if figure := self.added.get(name) or usual_figure(name):
+        if figure := FIGURES.get(name) or self.added.get(name) or usual_figure(name):
             return figure
         raise PykernError(f"unknown figure '{name}': {suggestion(name, [*FIGURES, *self.added])}")
 
     def measure(self, name: str, tasks: TaskFigures) -> float | None:
         """None too if this run has no figure of that name."""
-        figure = self.added.get(name) or usual_figure(name)
+        if isinstance(tasks, Marked) and name not in (*Summary._fields, "count"):
+            return None
+        figure = FIGURES.get(name) or self.added.get(name) or usual_figure(name)
         return figure.measure(tasks, self.trace) if figure else None
 
     def title(self, name: str, tasks: TaskFigures) -> str:
-        return self.named(name).title
+        title = self.named(name).title
+        return title.replace("latency", "duration") if isinstance(tasks, Marked) else title
 
     def without_events(self) -> "Run":
         """The same figures, in little memory."""
-        return replace(self, trace=replace(self.trace, events=self.trace.events[:0].copy()))
+        trace = replace(self.trace, events=self.trace.events[:0].copy())
+        return replace(self, trace=trace, _span_times=self.span_times)
 
 
 def usual_figure(name: str) -> Figure | None:
@@ -115,6 +145,8 @@ def usual_figure(name: str) -> Figure | None:
 
 def selector(tasks: TaskFigures) -> str:
     """What selects the same in another run of the workload."""
+    if isinstance(tasks, Marked):
+        return SPAN_PREFIX + tasks.name
     return "*" if tasks.pid is None else str(tasks.pid)
 
 

@@ -121,7 +121,7 @@ class Trust:
     @property
     def grade(self) -> str:
         """The worst of the match as a whole, and of the figures that were asked about."""
-        if not self.nearness or not self.recording.total.wakeups:
+        if not self.nearness or not self.recording.total.wakeups or self.recording.trace.followed:
             return "unknown"
         grades = [it.grade for it in self.judgements if it.grade in GRADES]
         return max(self.nearness.grade, *grades, key=GRADES.index) if grades else self.nearness.grade

@@ -74,7 +74,7 @@ def _comparison(prepared: Prepared, names: list[str], runs: list[Run], inputs: t
     repeat, loaded = len(runs) // len(names), prepared.loaded
     recording = Result.of(recorded(loaded), _inputs=inputs) if isinstance(loaded, Trace) else None
     trust = prepared.trust(runs[::repeat], recording)
-    shared = {"trust": trust, "_inputs": inputs, "_workload": prepared.workload if repeat == 1 else None}
+    shared = {"trust": trust, "_inputs": inputs, "_workload": prepared.workload}
     repeats: dict[str, list[Run]] = {
         name: [Result.of(run, name=name, **shared) for run in runs[n * repeat : (n + 1) * repeat]]
         for n, name in enumerate(names)

@@ -93,8 +93,11 @@ def as_workload(
 
 
 def _inferred(trace: Trace) -> Workload:
+    from pykern.analysis.recognise import recorded_kernel
     from pykern.workload.infer import infer
     from pykern.workload.recorded import with_system
 
-    workload = with_system(infer(trace), trace)
+    workload = infer(trace)
+    hints = replace(workload.hints, sched=recorded_kernel(trace).scheduler)
+    workload = with_system(replace(workload, hints=hints), trace)
     return replace(workload, origin=trace.origin, warnings=(*trace.warnings, *workload.warnings))

@@ -1,11 +1,7 @@
-"""What the API returns: figures that can also show and save themselves.
+"""What stats, replay and compare return."""
 
-rich and plotly are imported only by the methods that need them.
-"""
-
-from abc import ABC, abstractmethod
 from contextlib import suppress
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, cast
 
@@ -14,6 +10,8 @@ from pykern.analysis.requirements import Check, Requirement
 from pykern.analysis.run import Run, Stages, emulated, stage
 from pykern.analysis.spread import is_tail, repeated
 from pykern.analysis.trust import Trust
+from pykern.api._shown import Charted
+from pykern.api._shown import Shown as Shown
 from pykern.base.errors import PykernError
 from pykern.base.output import StrPath, write_whole
 from pykern.report import data, verdict
@@ -25,28 +23,11 @@ if TYPE_CHECKING:
 
 _FEWEST_REPEATS, _MOST_REPEATS = 2, 4
 _EVENTS_REPEATED = 200_000  # in all: a second or two
-
-
-class Shown(ABC):
-    """What has a screen."""
-
-    @abstractmethod
-    def _screen(self, top: int | None) -> "RenderableType": ...
-
-    def show(self, top: int | None = None) -> None:
-        """Print the command's screen, in colour on a terminal. `top` limits its lists; 0 shows all."""
-        from pykern.report.screen import show
-
-        show(self._screen(top))
-
-    def __str__(self) -> str:
-        from pykern.report.screen import as_text
-
-        return as_text(self._screen(None))
+_EVENTS_EXPLAINED = 1_000_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result(Run, Shown):
+class Result(Run, Charted):
     """One recording or emulation, analysed."""
 
     trust: Trust | None = None  # if it replays a trace
@@ -89,24 +70,42 @@ class Result(Run, Shown):
     def write_ftrace(self, path: StrPath, *, progress: Stages | None = None) -> None:
         from pykern.trace.write import write_ftrace
 
-        with write_whole(path, [self.origin, *self._inputs]) as file:
+        with write_whole(path, self._files()) as file:
             write_ftrace(self.trace, file, stage(progress, "Writing"))
 
-    def write_html(self, path: StrPath) -> None:
-        from pykern.report.html import write_report
+    def to_pandas(self, what: str = "tasks") -> Any:
+        """A DataFrame of 'tasks', 'waits' or 'jobs'."""
+        from pykern.report.frames import run_frame
 
-        write_report(path, Contrast.of_one(self, self.trust), [self.origin, *self._inputs])
+        return run_frame(self, what)
+
+    @cached_property
+    def _explained(self) -> Run:
+        """The same run with the scheduler's reasons, which are only logged on request."""
+        if not (self._workload and self.config) or len(self.trace.events) > _EVENTS_EXPLAINED:
+            return self
+        again = emulated(self._workload, self.config, explain=True)
+        same = [it.cpu_ns for it in again.tasks] == [
+            it.cpu_ns for it in self.tasks
+        ]  # a user's scheduler may vary
+        return replace(again, name=self.name) if same else self
+
+    def _drawn(self) -> Contrast:
+        return Contrast.of_one(self._explained, self.trust)
+
+    def _files(self) -> list[str]:
+        return [self.origin, *self._inputs]
 
     def _screen(self, top: int | None) -> "RenderableType":
         from pykern.report.terminal import run_screen
 
-        return run_screen(self, self.trust, top)
+        return run_screen(self, self.trust, top, _short_chart([self]))
 
     def __repr__(self) -> str:
         return f"<Result of {self.label}: {len(self.tasks)} tasks, {self.trace.switches} switches>"
 
 
-class Comparison(Contrast, Shown):
+class Comparison(Contrast, Charted):
     """Results side by side. Index it by 'cfs', 'bfs', 'recording', or 'before' and 'after'."""
 
     @property
@@ -124,15 +123,34 @@ class Comparison(Contrast, Shown):
         """What --json prints."""
         return data.contrast_data(self)
 
-    def write_html(self, path: StrPath) -> None:
-        from pykern.report.html import write_report
+    def to_pandas(self, what: str = "tasks") -> Any:
+        """A DataFrame of the 'tasks', 'waits' or 'jobs' of every result, named in the column `run`."""
+        from pykern.report.frames import runs_frame
 
-        write_report(path, self, [it for run in self.results.values() for it in (run.origin, *run._inputs)])
+        return runs_frame(self.runs, what)
+
+    def _drawn(self) -> Contrast:
+        return Contrast(
+            [self[run.name]._explained for run in self.rivals], self.recording, self.repeats, self.trust
+        )
+
+    def _files(self) -> list[str]:
+        return [file for result in self.results.values() for file in result._files()]
 
     def _screen(self, top: int | None) -> "RenderableType":
         from pykern.report.terminal import contrast_screen
 
-        return contrast_screen(self, top)
+        return contrast_screen(self, top, _short_chart(list(self.results.values())))
 
     def __repr__(self) -> str:
         return f"<Comparison of {', '.join(self.results)}>"
+
+
+def _short_chart(results: list[Result]) -> list[str]:
+    """The Gantt chart of a task set, if it can be drawn whole and exactly."""
+    from pykern.report.gantt import chart_lines, chart_of, may_draw_itself
+
+    if not all(may_draw_itself(it) and not it.trust for it in results):
+        return []
+    chart = chart_of([it._explained for it in results], None)
+    return list(chart_lines(chart)) if chart.exact and chart.whole else []

@@ -16,7 +16,7 @@ from pykern.analysis.spread import Spread, sampling_spread
 from pykern.analysis.trust import Question, Trust
 from pykern.api._inputs import Input, as_workload
 from pykern.api._options import InputOptions, Prepared, Settings, files_read
-from pykern.api._results import Shown
+from pykern.api._shown import Shown
 from pykern.base.errors import PykernError, suggestion
 from pykern.base.output import StrPath, write_whole
 from pykern.batch.changes import Changes
@@ -25,6 +25,7 @@ from pykern.batch.plan import Outcome, Outcomes, Plan, Trial
 from pykern.batch.workers import workers
 from pykern.kernel.machine import Machine
 from pykern.report.data import run_data
+from pykern.report.kernel import kernel_data
 from pykern.report.sweep import export, words
 from pykern.report.text import printable
 from pykern.report.trust import trust_data
@@ -58,6 +59,12 @@ class Sweep(Ranking, Shown):
         """A row for each machine and task."""
         with write_whole(path, self._files) as file:
             export.write_csv(self, file)
+
+    def to_pandas(self) -> Any:
+        """The same rows, as a DataFrame."""
+        from pykern.report.frames import frame
+
+        return frame(list(export.sweep_rows(self))).reindex(columns=export.sweep_columns(self))
 
     def write_html(self, path: StrPath) -> None:
         from pykern.report.sweep.page import write_sweep_page
@@ -223,14 +230,17 @@ def _points(
     trusts: dict[str, Trust],
 ) -> list[Point]:
     loads = [share and round(share, 3) for share in map(utilisation_of, workloads)]
-    trusted = {name: trust_data(trust) for name, trust in trusts.items()}
+    trusted = {
+        name: {"trust": trust_data(it), "recorded_kernel": kernel_data(it.recording)}
+        for name, it in trusts.items()
+    }
     points = []
     for index, outcome in sorted(outcomes.items()):
         source, point = divmod(index, len(options))
         name = workloads[source].origin
         points.append(Point(name, loads[source], options[point], error=outcome.error))
         if it := outcome.value:
-            result = it.result | {"trust": trusted.get(name)}
+            result = it.result | trusted.get(name, {})
             points[-1] = replace(
                 points[-1], value=it.figures[by], spread=it.spread, figures=it.figures, result=result
             )

@@ -7,8 +7,10 @@ from pykern.analysis.trust import Question, Trust
 from pykern.analysis.why import Diagnosis, worst_waits
 from pykern.api._inputs import Input
 from pykern.api._options import InputOptions, Settings, checked_machine, files_read
-from pykern.api._results import Result, Shown
+from pykern.api._results import Result
+from pykern.api._shown import Shown
 from pykern.base.errors import PykernError
+from pykern.base.output import StrPath
 from pykern.kernel.machine import Machine
 from pykern.report.diagnosis import diagnosis_data, diagnosis_verdict
 from pykern.report.text import printable
@@ -33,6 +35,17 @@ class Explanation(Diagnosis, Shown):
     def to_dict(self) -> dict[str, Any]:
         """What --json prints."""
         return diagnosis_data(self, self.trust)
+
+    def to_pandas(self) -> Any:
+        """A DataFrame of the waits, with a column for each part."""
+        from pykern.report.frames import waits_frame
+
+        return waits_frame(self.waits)
+
+    def write_html(self, path: StrPath) -> None:
+        from pykern.report.why_page import write_why_page
+
+        write_why_page(path, self, self.trust, cast(Result, self.run)._files())
 
     def _screen(self, top: int | None) -> "RenderableType":
         from pykern.report.why import diagnosis_screen

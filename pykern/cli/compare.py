@@ -7,6 +7,7 @@ import click
 from pykern.api._compare import COMPARED, compare
 from pykern.base.errors import PykernError
 from pykern.cli import options
+from pykern.cli.charts import Charts, chart_options
 from pykern.cli.inputs import input_options
 from pykern.cli.outputs import Outputs
 from pykern.cli.progress import progress_bar
@@ -22,6 +23,7 @@ from pykern.cli.progress import progress_bar
 @options.top_option
 @options.json_option
 @options.html_option
+@chart_options
 @options.require_option
 def command(
     source: str,
@@ -33,6 +35,7 @@ def command(
     top: int | None,
     as_json: bool,
     html: str | None,
+    charts: Charts,
     requirements: tuple[str, ...],
 ) -> int:
     """Emulate INPUT under several schedulers, beside the recording: by default cfs, bfs and its own.
@@ -41,7 +44,7 @@ def command(
     """
     if source == after == "-":
         raise PykernError("only one of the two recordings can come from standard input")
-    outputs = Outputs([source, after or source], as_json, html, None, requirements, machine)
+    outputs = Outputs([source, after or source], as_json, html, None, requirements, machine, charts)
     with progress_bar() as progress:
         comparison = compare(source, after, repeat=repeat, jobs=jobs, progress=progress, **given, **machine)
     gated = [run for runs in comparison.repeats.values() for run in runs] or [comparison["after"]]

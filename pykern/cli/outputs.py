@@ -8,12 +8,15 @@ from typing import Any, Protocol
 
 import click
 
+from pykern.analysis.figures import FIGURES
 from pykern.analysis.requirements import Check, Requirement
-from pykern.analysis.run import Run
+from pykern.analysis.run import Run, Stages
 from pykern.api._options import files_read
 from pykern.api._results import Result
+from pykern.api._shown import Charted
 from pykern.base.errors import PykernError
 from pykern.base.output import check_output, same_file
+from pykern.cli.charts import NO_CHARTS, Charts
 from pykern.cli.progress import progress_bar
 from pykern.report.data import check_data
 from pykern.report.text import printable
@@ -38,10 +41,13 @@ class Outputs:
         ftrace: str | None = None,
         requirements: Sequence[str] = (),
         machine: Mapping[str, Any] | None = None,
+        charts: Charts = NO_CHARTS,
     ) -> None:
+        charts.check(as_json, html)
+        self._charts = charts
         self._as_json, self._html, self._ftrace = as_json, html, ftrace
         self._requirements = [Requirement.parse(text) for text in requirements]
-        check_outputs(inputs, {"--html": html, "--ftrace": ftrace}, machine)
+        check_outputs(inputs, {"--html": html, "--ftrace": ftrace, "--svg": charts.svg}, machine)
 
     def deliver(self, result: Deliverable, gated: Sequence[Run], top: int | None) -> int:
         """Returns the exit code. The requirements apply to the `gated` runs."""
@@ -51,10 +57,7 @@ class Outputs:
                 for requirement in self._requirements:
                     trust.ask(requirement.name, requirement.tasks)
             checks = [_check(requirement, run, gated) for requirement in self._requirements for run in gated]
-            if self._html:
-                result.write_html(self._html)
-            if self._ftrace and isinstance(result, Result):
-                result.write_ftrace(self._ftrace, progress=progress)
+            self._write(result, progress)
         # Of the repeats of a run, the first that fails speaks for all.
         told = [
             min(same, key=lambda it: it.met)
@@ -68,6 +71,9 @@ class Outputs:
             print_json(data)
         else:
             result.show(top)
+            if self._charts.gantt and isinstance(result, Charted):
+                chart = result.gantt(self._charts.tasks)
+                click.echo(f"\n{chart}\n" * (chart not in str(result)), nl=False)
         for check in told:
             if not (check.met and self._as_json):
                 line = (
@@ -78,12 +84,29 @@ class Outputs:
             click.echo(printable(f"Warning: {doubt}"), err=True)
         return 0 if all(check.met for check in checks) else UNMET
 
+    def _write(self, result: Deliverable, progress: Stages | None) -> None:
+        if isinstance(result, Charted):
+            if self._charts.svg:
+                result.write_svg(self._charts.svg, self._charts.tasks)
+            if self._html:
+                result.write_html(self._html, self._charts.tasks)
+        elif self._html:
+            result.write_html(self._html)
+        if self._ftrace and isinstance(result, Result):
+            result.write_ftrace(self._ftrace, progress=progress)
+
 
 def _check(requirement: Requirement, run: Run, among: Sequence[Run]) -> Check:
     """A figure that only some of the runs bring is no error: it cannot be known for the others."""
-    if requirement.name not in run.added and any(requirement.name in it.added for it in among):
+    if (
+        requirement.name not in FIGURES
+        and requirement.name not in run.added
+        and any(requirement.name in it.added for it in among)
+    ):
         return Check(requirement.text, run.label, False, None, None, f"it has no figure '{requirement.name}'")
-    return run.check(requirement.text) if isinstance(run, Result) else requirement.check(run)
+    if isinstance(run, Result) and sum(it.name == run.name for it in among) == 1:
+        return run.check(requirement.text)
+    return requirement.check(run, getattr(run, "trust", None))  # it is one of several repeats already
 
 
 def check_outputs(

@@ -13,7 +13,10 @@ from pykern.analysis.tasks import TaskFigures
 from pykern.analysis.trust import Trust
 from pykern.kernel.machine import Config
 from pykern.report.added import added_data, added_figures_data
+from pykern.report.hardware import hardware_data
+from pykern.report.kernel import kernel_data, recording_behind
 from pykern.report.rows import overall_rows
+from pykern.report.spans import spans_data
 from pykern.report.trust import trust_data
 from pykern.report.verdict import contrast_verdict
 from pykern.trace.trace import Trace
@@ -25,7 +28,7 @@ def run_data(run: Run, trust: Trust | None = None) -> Data:
     trace = run.trace
     return {
         "name": run.name,
-        **identity_data(run),
+        **identity_data(run, trust),
         "cpus": trace.cpus,
         "duration_ns": trace.duration_ns,
         "switches": trace.switches,
@@ -35,26 +38,41 @@ def run_data(run: Run, trust: Trust | None = None) -> Data:
         **_figures_data(run.total),
         "p99_spread_ns": (spread := sampling_spread("p99", run.total)) and spread._asdict(),
         **added_data(trace),
+        "spans": spans_data(run),
         "trust": trust_data(trust),
         "warnings": list(run.warnings),
-        "tasks": [_task_data(task, trace) for task in run.tasks],
+        "tasks": [task_data(task, trace) for task in run.tasks],
     }
 
 
-def _task_data(task: TaskFigures, trace: Trace) -> Data:
+def task_data(task: TaskFigures, trace: Trace) -> Data:
     identity = {"pid": task.pid, "name": task.name, "tgid": trace.tasks[task.indexes[0]].tgid}
     return identity | added_figures_data(task, trace, whole_run=False) | _figures_data(task)
+
+
+def flattened(data: Data) -> Data:
+    """With `latency_ns: {p99: ...}` as `latency_p99_ns`, for a row of a table."""
+    row: Data = {}
+    for key, value in data.items():
+        if isinstance(value, dict):
+            row |= {f"{key.removesuffix('_ns')}_{name}_ns": it for name, it in value.items()}
+        else:
+            row[key] = value
+    return row
 
 
 def check_data(check: Check) -> Data:
     return asdict(check) | {"spread": check.spread and check.spread._asdict(), "doubts": list(check.doubts)}
 
 
-def identity_data(run: Run) -> Data:
+def identity_data(run: Run, trust: Trust | None = None) -> Data:
+    kernel = kernel_data(recording_behind(run, trust))
+    recorded = kernel["scheduler"] if kernel else run.trace.scheduler
     return {
         "input": run.origin,
         "emulated": run.trace.emulated,
-        "scheduler": run.config.sched_name if run.config else run.trace.scheduler,
+        "scheduler": run.config.sched_name if run.config else recorded,
+        "recorded_kernel": kernel,
         "machine": machine_data(run.config),
     }
 
@@ -68,6 +86,7 @@ def contrast_data(contrast: Contrast) -> Data:
         "differing": contrast.differing,
         "nearness": near
         and {"sched": near.replay.name, "checked": near.checked, "near": near.near, "grade": near.grade},
+        "recorded_kernel": kernel_data(contrast.recording),
         "trust": trust_data(contrast.trust),
         "warnings": contrast.warnings,
         "recording": run_data(contrast.recording) if contrast.recording else None,
@@ -96,6 +115,7 @@ def machine_data(config: Config | None) -> Data | None:
         "sysctl": config.tunables.as_dict(),
         "costs_ns": asdict(config.costs),
         "idle_latency_ns": config.idle_latency,
+        **hardware_data(config),
         "start_ns": config.start,
         "seed": config.seed,
         "partitioned": config.partitioned,
@@ -113,6 +133,7 @@ def _figures_data(tasks: TaskFigures) -> Data:
         "cpu_share": tasks.cpu_share,
         "wakeups": tasks.wakeups,
         "latency_ns": _summary_data(tasks.latency),
+        "delay_ns": _summary_data(tasks.delay),
         "preemptions": tasks.preemptions,
         "preempted_ns": tasks.preempted_ns,
         "migrations": tasks.migrations,

@@ -9,6 +9,7 @@ from pykern.analysis.arrays import Ints
 from pykern.analysis.contrast import Contrast
 from pykern.analysis.run import Run
 from pykern.analysis.tasks import TaskFigures
+from pykern.analysis.threads import line_up
 from pykern.base.output import StrPath
 from pykern.base.units import US, format_time
 from pykern.report import verdict
@@ -22,9 +23,13 @@ from pykern.report.rows import (
     added_columns,
     overall_rows,
     spread_words,
+    varied,
 )
+from pykern.report.series import series_sections
+from pykern.report.spans import spans_sections
 from pykern.report.text import printable
-from pykern.report.timeline import timeline
+from pykern.report.threads import MOST_TASKS, threads_section
+from pykern.report.timeline import timeline_section
 
 _TABLE_ROWS = 2000
 _TASKS_PLOTTED = 30
@@ -40,20 +45,23 @@ _TASK_COLUMNS = LATENCY_COLUMNS | {
 }
 
 
-def write_report(path: StrPath, contrast: Contrast, inputs: Sequence[str]) -> None:
+def write_report(path: StrPath, contrast: Contrast, inputs: Sequence[str], tasks: str | None) -> None:
     names = _by_interest(contrast)
     # Colour goes to the tasks that differ most, and to those that fill the picture.
     busiest = sorted(contrast.runs[0].by_name.items(), key=lambda item: -item[1].cpu_ns)
     notable = dict.fromkeys([*names[:3], *(name for name, _ in busiest), *names])
-    lanes, left_out = timeline(contrast.runs, list(notable))
-    how = "Drag to zoom. Red marks the worst wake-up latencies, and tasks starved at the end."
     added = added_columns(contrast.runs)
     sections = [
         _overall(contrast),
         _tails(contrast, names),
-        Section("Timeline", how + left_out, widget=("timeline", lanes)),
+        threads_section(
+            contrast.runs, line_up(contrast.runs, varied(names), MOST_TASKS, tasks), show_all=bool(tasks)
+        ),
+        timeline_section(contrast.runs, list(notable)),
+        *series_sections(contrast.runs),
         _tasks("Tasks", "Wake-up latency, and share of one CPU.", contrast, names, _TASK_COLUMNS | added),
         *_jobs(contrast, names),
+        *spans_sections(contrast.runs, _TABLE_ROWS // len(contrast.runs)),
         *added_tables(contrast.runs, _TABLE_ROWS),
         Section("Machine and warnings", facts=_facts(contrast)),
     ]
@@ -65,7 +73,11 @@ def _by_interest(contrast: Contrast) -> list[str]:
     """The names of the tasks of all runs."""
     first = contrast.runs[0].by_name
     busiest = sorted(first, key=lambda name: -first[name].demand_ns)
-    leading = contrast.differing if len(contrast.runs) > 1 else busiest
+    leading = contrast.differing if len(contrast.rivals) > 1 else busiest
+    if len(contrast.rivals) == 1 and contrast.rivals[0].total.wakeups:
+        leading = [verdict.longest_tail(contrast.rivals[0]).name, *leading]
+    if contrast.trust:
+        leading = [it.tasks for it in contrast.trust.questions if it.tasks in first] + leading
     return list(dict.fromkeys([*leading, *(name for run in contrast.runs for name in run.by_name)]))
 
 

@@ -75,7 +75,7 @@ def write_page(
 
     assets = files("pykern.report") / "assets"
     widgets = dict.fromkeys(section.widget[0] for section in sections if section.widget)
-    scripts = [(assets / f"{name}.js").read_text("utf-8") for name in ("page", *widgets)]
+    scripts = [(assets / f"{name}.js").read_text("utf-8") for name in ("page", "lanes", *widgets)]
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     environment.policies["json.dumps_function"] = lambda data, **_: json.dumps(data, separators=(",", ":"))
     page = environment.from_string((assets / "page.html").read_text("utf-8")).render(

@@ -1,10 +1,13 @@
 """Which figures the tables show, and under what names."""
 
+import re
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from pykern.analysis.contrast import Contrast
+from pykern.analysis.requirements import far_worse
 from pykern.analysis.run import Run
+from pykern.analysis.tasks import TaskFigures
 from pykern.trace.extras import Amount, Unit
 
 
@@ -56,13 +59,21 @@ JOB_COLUMNS = {
 JOB_NOTE = "the longest response and lateness, the mean tardiness"
 
 
+def held_off(tasks: TaskFigures) -> bool:
+    """Whether wake-ups come so long after they were due that latency tells only part of the story."""
+    delay, latency = tasks.delay, tasks.latency
+    return bool(
+        delay and latency and (far_worse(delay.p99, latency.p99) or far_worse(delay.max, latency.max))
+    )
+
+
 def overall_rows(runs: Iterable[Run]) -> list[Row]:
     """The figures of the whole machine, less those that none of these runs has."""
     runs = list(runs)
     jobs = [run.total.jobs for run in runs if run.total.jobs]
     return [
         *_LATENCY,
-        *_DELAY * any(run.measure("delay_max", run.total) is not None for run in runs),
+        *_DELAY[: any(run.total.delay for run in runs) + any(held_off(run.total) for run in runs)],
         *_THROUGHPUT,
         *[_UNDONE] * any(run.trace.emulated for run in runs),
         *[_OPEN] * any(run.starved for run in runs),
@@ -102,3 +113,11 @@ def spread_words(
         return words(None)
     low, median, high = map(words, spread)
     return f"{median} ({low} to {high})" if with_range and low != high else median
+
+
+def varied(names: list[str]) -> list[str]:
+    """With build-1 and build-2 moved to the end if build-0 comes before them: they would say the same."""
+    first: dict[str, str] = {}
+    for name in names:
+        first.setdefault(re.sub(r"-\d+$", "", name), name)
+    return list(dict.fromkeys([*first.values(), *names]))

@@ -1,6 +1,5 @@
 """The screens of stats, replay and compare."""
 
-import re
 from dataclasses import replace
 
 from rich.console import Group, RenderableType
@@ -17,22 +16,26 @@ from pykern.report.rows import (
     JOB_NOTE,
     LATENCY_COLUMNS,
     added_columns,
+    held_off,
     overall_rows,
     spread_words,
+    varied,
 )
 from pykern.report.screen import Columns, clipped, labelled, plain, stacked, titled_table, warning_lines
+from pykern.report.spans import spans_sections
 
 _TASKS_SHOWN = 20
-_TASK_LINES = 12  # of a comparison, which has to fit on one screen
+_SPANS_SHOWN = 6
+_TASK_LINES = 10  # of a comparison, which has to fit on one screen
 _RUNS_ABREAST = 7
 _NAME_WIDTH = 24
-_LABEL_WIDTH = 12
+_SPAN_WIDTH = 34
+_LABEL_WIDTH = 18
 _BEST = "bold green"
-_SPARE = ["wake-ups", "p95", "mean", "either", "misses", "tardiness", "pid"]
-_TASK_COLUMNS = LATENCY_COLUMNS | {"preempted": "preempted", "cpu_share": "CPU"}
+_SPARE = ["wake-ups", "p95", "mean", "either", "misses", "tardiness", "p50", "pid"]
 
 
-def run_screen(run: Run, trust: Trust | None, top: int | None = None) -> Group:
+def run_screen(run: Run, trust: Trust | None, top: int | None, chart: list[str]) -> Group:
     """`top` limits the tasks listed; 0 lists all."""
     top = _TASKS_SHOWN if top is None else top
     alone = Contrast([run], None, {}, trust)
@@ -44,38 +47,37 @@ def run_screen(run: Run, trust: Trust | None, top: int | None = None) -> Group:
         notes.insert(0, ("Tasks", Text(f"{hidden:,} more ran and waited less; --top 0 lists all.")))
     return stacked(
         _opening(verdict.run_headline(run), verdict.contrast_verdict(alone)),
+        _chart(chart),
         _overall(alone, [run]),
-        _tasks(run, shown, _TASK_COLUMNS),
+        _tasks(run, shown, _task_columns(shown)),
         Group(plain(f"Jobs: {JOB_NOTE}", "dim"), _tasks(run, periodic, JOB_COLUMNS)) if periodic else None,
         _added(run, top),
+        *map(titled_table, spans_sections([run], min(top, _SPANS_SHOWN) or None, _SPAN_WIDTH)),
         *map(titled_table, added_tables([run], top or None)),
         labelled(notes) if notes else None,
     )
 
 
-def contrast_screen(contrast: Contrast, top: int | None = None) -> Group:
+def contrast_screen(contrast: Contrast, top: int | None, chart: list[str]) -> Group:
     """`top` limits the tasks listed; 0 lists all, and None as many as fit."""
     runs = contrast.runs
     abreast = _RUNS_ABREAST if contrast.repeat == 1 else 3
-    names = _varied(contrast.differing)[: max(2, _TASK_LINES // len(runs)) if top is None else top or None]
+    most = max(2, _TASK_LINES // len(runs)) if top is None else top or None
+    names = varied(contrast.differing)[:most]
     notes = _machine_lines(contrast) + warning_lines(contrast.warnings)
     return stacked(
         _opening(verdict.contrast_headline(contrast), verdict.contrast_verdict(contrast)),
+        _chart(chart),
         *(_overall(contrast, runs[first : first + abreast]) for first in range(0, len(runs), abreast)),
         _differing(contrast, names),
-        *map(
-            titled_table, added_tables(runs, max(2, _TASK_LINES // len(runs)) if top is None else top or None)
-        ),
+        *map(titled_table, spans_sections(runs, most, _SPAN_WIDTH)),
+        *map(titled_table, added_tables(runs, most)),
         labelled(notes) if notes else None,
     )
 
 
-def _varied(names: list[str]) -> list[str]:
-    """With build-1 and build-2 moved to the end if build-0 comes before them: they would say the same."""
-    first: dict[str, str] = {}
-    for name in names:
-        first.setdefault(re.sub(r"-\d+$", "", name), name)
-    return list(dict.fromkeys([*first.values(), *names]))
+def _chart(lines: list[str]) -> Text | None:
+    return Text("\n".join(lines), no_wrap=True, overflow="ignore") if lines else None
 
 
 def _opening(headline: str, conclusion: str) -> RenderableType:
@@ -100,6 +102,11 @@ def _overall(contrast: Contrast, runs: list[Run]) -> Columns:
     return table
 
 
+def _task_columns(tasks: list[TaskFigures]) -> dict[str, str]:
+    delay = {"delay_max": "max delay"} if any(map(held_off, tasks)) else {}
+    return LATENCY_COLUMNS | delay | {"preempted": "preempted", "cpu_share": "CPU"}
+
+
 def _tasks(run: Run, tasks: list[TaskFigures], columns: dict[str, str]) -> Columns:
     table = Columns(["Task", "pid", *columns.values()], spare=_SPARE)
     for task in tasks:
@@ -119,7 +126,7 @@ def _added(run: Run, top: int) -> Columns | None:
 
 
 def _differing(contrast: Contrast, names: list[str]) -> RenderableType:
-    columns = dict(_TASK_COLUMNS)
+    columns = _task_columns([it for run in contrast.runs for name in names if (it := run.by_name.get(name))])
     for figure, title in (("failure_rate", "missed"), ("undone", "undone")):
         if any(run.figure(figure) for run in contrast.runs):
             columns[figure] = title

@@ -1,7 +1,5 @@
 """The data behind assets/timeline.js."""
 
-import base64
-import zlib
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -12,17 +10,22 @@ from pykern.analysis.cpus import Cpu, Cpus, cpu_number
 from pykern.analysis.run import Run
 from pykern.analysis.spans import END, RUNNING, WOKEN, Spans, span_blocks
 from pykern.base.units import US, format_time
+from pykern.report import packing
+from pykern.report.page import Section
 from pykern.report.text import printable
+from pykern.trace.extras import Lane
 
 MAX_LANES = 48
 MAX_BYTES = 6_000_000
+_MOST_DEVICES = 8  # of a run
 _WAITS_MARKED = 5
 _EXACT_NEAR_WAIT = 2000  # the most changes in a lane that are kept as they are around a marked wait
 _FIRST_DETAIL = 4_000_000  # changes that could possibly fit in MAX_BYTES
 _IDLE, _IRQ, _LOST = "#f1f3f6", "#1c2430", "#ffe9a8"
 _VIVID = ("#2f6fdb", "#f08a1c", "#1f9e5a", "#9b51d0", "#12a5b8", "#d8579b", "#8a6a3b", "#b5b41e")
 _MUTED = ("#aab4c2", "#c3cad4", "#94a0b0", "#b9c3b5", "#c9c0b6", "#b3aec6")
-_COLOURS = (_IDLE, _IRQ, _LOST, *_VIVID, *_MUTED)
+_DEVICE = ("#0b4f8a", "#a3341c", "#4b6b1a", "#5d2a86", "#7a7a7a")
+_COLOURS = (_IDLE, _IRQ, _LOST, *_VIVID, *_MUTED, *_DEVICE)
 _IDLE_NAME, _LOST_NAME, _FIRST_TASK_NAME = range(3)
 
 
@@ -38,36 +41,54 @@ class _Lane(NamedTuple):
     exact: list[tuple[int, int]]
 
 
-def timeline(runs: Sequence[Run], notable: Sequence[str]) -> tuple[dict[str, Any], str]:
-    """The widget's data, and a note on what had to be left out. `notable` tasks get the vivid colours."""
+def timeline_section(runs: Sequence[Run], notable: Sequence[str]) -> Section:
+    """`notable` has the names of all tasks; the first get the vivid colours."""
     names = {name: number for number, name in enumerate(notable, _FIRST_TASK_NAME)}
     lanes: list[_Lane] = []
     waits: list[dict[str, Any]] = []
+    doings: dict[tuple[str, str], int] = {}  # of devices: what, and for whom
     for run in runs:
         _add_run(run, names, max(1, MAX_LANES // len(runs)), lanes, waits)
+        lanes += [_device_lane(run, it, doings, len(names)) for it in run.trace.extras.lanes[:_MOST_DEVICES]]
+    kinds = list(dict.fromkeys(what for what, _ in doings))
+    device_colours = {what: len(_COLOURS) - len(_DEVICE) + n % len(_DEVICE) for n, what in enumerate(kinds)}
     duration = max(lane.end for lane in lanes)
     packed, step = _packed_to_fit(lanes, duration)
     vivid = _COLOURS.index(_VIVID[0])
-    colour = [vivid + n if n < len(_VIVID) else -1 - n % len(_MUTED) for n in range(len(notable))]
+    colour = [vivid + (n if n < len(_VIVID) else len(_VIVID) + n % len(_MUTED)) for n in range(len(notable))]
     data = {
         "lanes": packed,
         "duration": max(duration, 1),
         "waits": waits,
         "colours": _COLOURS,
         "names": [{"text": "idle", "colour": 0}, {"text": "events lost", "colour": _COLOURS.index(_LOST)}]
-        + [{"text": printable(it), "colour": colour[n] % len(_COLOURS)} for n, it in enumerate(notable)],
+        + [{"text": printable(it), "colour": colour[n]} for n, it in enumerate(notable)]
+        + [{"text": printable(what + whom), "colour": device_colours[what]} for what, whom in doings],
         "keys": [
             *zip(map(printable, notable), _VIVID, strict=False),
             *[("other tasks", _MUTED[0])] * (len(notable) > len(_VIVID)),
             ("idle", _IDLE),
             ("interrupts", _IRQ),
             *[("events lost", _LOST)] * any((lane.names == _LOST_NAME).any() for lane in lanes),
+            *((printable(what), _COLOURS[colour]) for what, colour in device_colours.items()),
         ],
     }
-    note = f" Away from the marked waits, detail ends at {format_time(step * US)}." * (step > 1)
-    if len(lanes) < sum(run.trace.cpus for run in runs):
+    note = "Which task had each CPU. Red marks the worst wake-up latencies, and tasks starved at the end."
+    note += f" Away from the marked waits, detail ends at {format_time(step * US)}." * (step > 1)
+    if any(run.trace.cpus > max(1, MAX_LANES // len(runs)) for run in runs):
         note += " Only the CPUs with the worst waits, then the busiest, are shown."
-    return data, note
+    return Section("Timeline", note, widget=("timeline", data))
+
+
+def _device_lane(run: Run, lane: Lane, doings: dict[tuple[str, str], int], tasks: int) -> _Lane:
+    trace, times, names = run.trace, [run.trace.start], [_IDLE_NAME]
+    for start, end, what, task in lane.stretches:
+        doing = what, f" for {trace.tasks[task].name}" if task >= 0 else ""
+        times += start, end
+        names += doings.setdefault(doing, _FIRST_TASK_NAME + tasks + len(doings)), _IDLE_NAME
+    clock = np.maximum.accumulate(np.array(times) - trace.start) // US
+    title = printable(f"{run.label}, {lane.name}")
+    return _Lane(title, trace.duration_ns // US, clock, np.array(names), clock[:0], clock[:0], [])
 
 
 def _add_run(
@@ -146,9 +167,9 @@ def _packed(lane: _Lane, step: int) -> dict[str, Any]:
     return {
         "title": lane.title,
         "end": lane.end,
-        "times": _encoded(np.diff(lane.times[kept], prepend=0)),
-        "tasks": _encoded(lane.names[kept]),
-        "irqs": _encoded(np.diff(irqs, prepend=0)),
+        "times": packing.packed_times(lane.times[kept]),
+        "tasks": packing.packed(lane.names[kept]),
+        "irqs": packing.packed_times(irqs),
     }
 
 
@@ -159,9 +180,3 @@ def _near(times: Ints, windows: list[tuple[int, int]]) -> Flags:
         if high - low <= _EXACT_NEAR_WAIT:
             near[max(low - 1, 0) : high] = True
     return near
-
-
-def _encoded(values: Ints) -> str:
-    """All the low bytes, then all the next, and so on: laid out that way, small numbers compress well."""
-    planes = values.astype("<u8").view(np.uint8).reshape(-1, 8).T
-    return base64.b64encode(zlib.compress(planes.tobytes(), 3)).decode()

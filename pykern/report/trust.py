@@ -28,11 +28,12 @@ def trust_data(trust: Trust | None) -> dict[str, Any] | None:
 def trust_words(trust: Trust) -> str:
     if not (near := trust.nearness):
         return f"Unknown: the trace could not be replayed unchanged: {trust.failure}."
-    known = [it for it in trust.judgements if it.grade != "unknown"]
-    facts = [_judged(trust, it) for it in sorted(known, key=lambda it: it.grade == "close")[:_FIGURES_SHOWN]]
-    match = f"a {trust.grade} match for" if trust.grade != "unknown" else "unchecked on latency against"
-    words = f"Replayed unchanged under {near.replay.label}, it is {match} the recording: "
-    words += "; ".join([*facts, f"{_count(near)} within tolerance."])
+    known = sorted(
+        (it for it in trust.judgements if it.grade != "unknown"), key=lambda it: it.grade == "close"
+    )
+    facts = [_judged(trust, it) for it in known[:_FIGURES_SHOWN]] + [f"{_count(near)} within tolerance."]
+    match = "cannot be judged" if trust.grade == "unknown" else f"is a {trust.grade} match"
+    words = f"The unchanged replay under {near.replay.label} {match}: {'; '.join(facts)}"
     if trust.nearer and trust.nearer.grade != near.grade:
         words += f" With your options, {_count(trust.nearer)} are."
     if trust.hint:
@@ -46,6 +47,8 @@ def doubt(trust: Trust | None) -> list[str]:
         return []
     if not trust.recording.total.wakeups:
         return ["The recording shows no wake-ups, so these latencies rest on guesses."]
+    if trust.recording.trace.followed:
+        return ["Do not rely on this: the trace was filtered to a few pids, so its replay lacks the load."]
     if trust.grade == "unknown":
         return ["Take this as a sketch: the trace could not be replayed unchanged, to check the model."]
     worst = next((it for it in trust.judgements if it.grade == trust.grade), None)
@@ -58,10 +61,10 @@ def doubt(trust: Trust | None) -> list[str]:
 def _judged(trust: Trust, judgement: Judgement) -> str:
     recording = trust.recording
     show = recording.named(judgement.figure).unit.format
-    title = recording.title(judgement.figure, recording.task(judgement.tasks))
-    whose = "" if judgement.tasks == "*" else f" of {judgement.tasks}"
+    title = recording.title(judgement.figure, recording.task(judgement.tasks)).removesuffix(" latency")
+    whose = "the" if judgement.tasks == "*" else f"{judgement.tasks}'s"
     got = "missing" if judgement.replayed is None else show(judgement.replayed)
-    return f"the {title}{whose} is {got} for a recorded {show(judgement.recorded)}"
+    return f"{whose} {title} is {got} for a recorded {show(judgement.recorded)}"
 
 
 def _count(near: Nearness) -> str:

@@ -10,6 +10,8 @@ from pykern.analysis.tasks import TaskFigures
 from pykern.base.units import format_time
 from pykern.base.words import counted
 from pykern.kernel.machine import Config
+from pykern.report.hardware import hardware_words
+from pykern.report.kernel import kernel_name, kernel_words, recording_behind
 from pykern.report.text import file_name, listed
 from pykern.report.trust import doubt, trust_words
 
@@ -154,7 +156,7 @@ def contrast_headline(contrast: Contrast) -> str:
         return run_headline(contrast.rivals[0])
     if contrast.rivals[0].config is None:
         return "; ".join(f"{run.label} is {_headline(run)}" for run in contrast.rivals)
-    recorded = f", recorded under {contrast.recording.trace.scheduler.upper()}" if contrast.recording else ""
+    recorded = f", recorded under {kernel_name(contrast.recording)}" if contrast.recording else ""
     return _headline(contrast.runs[0]) + recorded
 
 
@@ -162,11 +164,20 @@ def circumstances(contrast: Contrast) -> list[tuple[str, str]]:
     """What the emulations rest on, each with a label."""
     config = contrast.rivals[0].config
     lines = {
+        "Kernel": _kernels_words(contrast),
         "Machine": config and machine_words(config, _varied(contrast)),
+        "Hardware": config and hardware_words(config),
         "Trust": contrast.trust and trust_words(contrast.trust),
         "Repeats" if contrast.repeat > 1 else "Spread": _spread_words(contrast),
     }
     return [(label, words) for label, words in lines.items() if words]
+
+
+def _kernels_words(contrast: Contrast) -> str:
+    first, *others = contrast.rivals
+    if others and not first.trace.emulated:
+        return " ".join(f"{run.label.capitalize()}, {kernel_words(run)}" for run in contrast.rivals)
+    return kernel_words(recording_behind(first, contrast.trust))
 
 
 def _chosen(config: Config) -> dict[str, object]:
@@ -190,7 +201,7 @@ def machine_words(config: Config, varied: Collection[str] = ()) -> str:
         "highres": "high-resolution timers" if config.highres else "low-resolution timers",
         "preempt": f"{'no' if config.preempt == 'none' else config.preempt} preemption",
     }
-    if config.idle_latency:
+    if config.idle_latency and not config.hardware.idle_exit:
         words["idle_latency"] = f"{format_time(config.idle_latency)} to leave idle"
     words |= {name: f"{name} {value}" for name, value in _chosen(config).items() if name not in varied}
     if not config.pieces.preemptive:

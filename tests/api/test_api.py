@@ -30,7 +30,9 @@ def test_every_public_name_exists_and_is_documented(name):
 
 def keys(data):
     if isinstance(data, dict):
-        return set(data) | {key for name, value in data.items() if name != "sysctl" for key in keys(value)}
+        return set(data) | {
+            key for name, value in data.items() if name not in ("sysctl", "idle_exit") for key in keys(value)
+        }
     return {key for item in data for key in keys(item)} if isinstance(data, list) else set()
 
 

@@ -25,6 +25,8 @@ def other_name(path, link):
         ["replay", "--ftrace"],
         ["replay", "--html"],
         ["compare", "--html"],
+        ["replay", "--svg"],
+        ["why", "--task", "audio", "--html"],
         ["sweep", "--csv"],
         ["sweep", "--html"],
         ["bench", "--html"],

@@ -7,12 +7,15 @@ import numpy as np
 import pytest
 
 import pykern
+from pykern.base.units import MS
 from pykern.report import page as pages
-from pykern.trace.events import EVENT
+from pykern.trace.events import EVENT, Context
+from pykern.trace.extras import Lane, Series, Stretch, Unit
 from pykern.trace.trace import TaskInfo, Trace
 from tests.analysis.helpers import Script, with_latencies
 
 TIMELINE = "document.querySelector('[data-widget=timeline] .js-plotly-plot')"
+THREADS = "document.querySelector('[data-widget=threads] .js-plotly-plot')"
 
 
 @pytest.fixture(scope="module")
@@ -43,7 +46,11 @@ def test_a_comparison(browser, tmp_path):
     comparison.write_html(path := tmp_path / "report.html")
     with opened(browser, path) as page:
         assert page.inner_text("h1") == comparison.verdict
-        assert page.locator(".legendtext").all_text_contents() == ["recording", "CFS", "BFS"]
+        assert page.locator("[data-widget=tails] .legendtext").all_text_contents() == [
+            "recording",
+            "CFS",
+            "BFS",
+        ]
         lanes = page.locator("[data-widget=timeline] .ytick text").all_text_contents()
         assert lanes == ["recording, CPU 0", "CFS, CPU 0", "BFS, CPU 0"]
         table = page.locator(".sortable").first
@@ -62,6 +69,55 @@ def test_zooming_to_a_wait_shows_who_ran(browser, tmp_path):
         assert page.evaluate(f"[...new Set({TIMELINE}.data[0].text[0])]") == ["hog", "a", "idle"]
         page.evaluate(f"Plotly.relayout({TIMELINE}, {{'xaxis.range': [10, 20]}}).then(() => null)")
         assert page.evaluate(f"[...new Set({TIMELINE}.data[0].text[0])]") == ["early"]
+
+
+def test_threads_line_up_by_process_and_a_wait_opens_its_explanation(browser, tmp_path):
+    script = (
+        Script().switch(0, "hog").wake(400, "ui", context=Context.TASK).sleep(700, "ui").sleep(800, "other")
+    )
+    script.tasks[0].tgid = script.tasks[1].tgid = 100
+    script.sleep(900).result(1000).write_html(path := tmp_path / "report.html")
+    with opened(browser, path) as page:
+        lanes = page.locator("[data-widget=threads] .ytick text").all_text_contents()
+        assert lanes == ["hog (100)", "ui (101)", "hog (100)", "others", "other (102)"]
+        assert page.evaluate(f"{THREADS}.data[1].text[0]") == "woken by hog"
+        assert page.evaluate(f"{THREADS}.data[1].y.slice(0, 2).map(Math.round)") == [2, 1]
+        mark = page.locator("[data-widget=threads] .scatterlayer .trace").nth(1).locator(".point").nth(1)
+        mark.scroll_into_view_if_needed()
+        box = mark.bounding_box()
+        page.mouse.move(*(at := (box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)))
+        page.wait_for_selector(".hovertext")
+        page.mouse.click(*at)
+        assert "ui (101) waited 300 us" in page.locator(".explanation strong").inner_text()
+        assert "hog 300 us" in page.inner_text(".explanation")
+        assert page.evaluate(f"{TIMELINE}.layout.xaxis.range") == pytest.approx([0.25, 0.85])
+        states = page.evaluate(f"[...new Set({THREADS}.data[0].text[2])].filter(Boolean)")
+        assert states == ["runnable for 0.3 ms", "running on CPU 0 for 0.1 ms", "asleep for 0.2 ms"]
+
+
+def test_why_opens_on_the_worst_wait(browser, tmp_path):
+    pykern.why("sample:inversion", "high", duration="300ms").write_html(path := tmp_path / "why.html")
+    with opened(browser, path) as page:
+        assert "low held 'bus'" in page.inner_text(".explanation")
+        lanes = page.locator("[data-widget=threads] .ytick text").all_text_contents()
+        assert [lane.split()[0] for lane in lanes] == ["high", "medium", "low"]
+
+
+def test_series_and_devices(browser, tmp_path):
+    result = Script().switch(0, "reader").result(4000, "cfs")
+    result.trace.extras.add(
+        Series("Dirty memory", "dirty", Unit.BYTES, [0, 2 * MS], [1 << 20, 3 << 20]),
+        Lane("sda", [Stretch(MS, 2 * MS, "read", 0), Stretch(2 * MS, 3 * MS, "seek")]),
+    )
+    result.write_html(path := tmp_path / "report.html")
+    with opened(browser, path) as page:
+        assert page.evaluate(f"[...new Set({TIMELINE}.data[0].text[3])]") == [
+            "idle",
+            "read for reader",
+            "seek",
+        ]
+        curve = page.evaluate("document.querySelector('[data-widget=figure]').data[0]")
+        assert (curve["x"], curve["y"]) == ([0, 2, 4], [1, 3, 3])
 
 
 def test_names_stay_text(browser, tmp_path):

@@ -2,6 +2,7 @@
 "use strict";
 
 const widgets = { figure: (host, figure) => plot(host, figure.data, figure.layout) };
+const whenReady = []; // what waits until every widget is drawn
 
 function add(parent, tag, properties = {}) {
   return parent.appendChild(Object.assign(document.createElement(tag), properties));
@@ -46,5 +47,6 @@ addEventListener("DOMContentLoaded", async () => {
   for (const host of document.querySelectorAll("[data-widget]")) {
     await widgets[host.dataset.widget](host, JSON.parse(host.firstElementChild.textContent));
   }
+  for (const action of whenReady) await action();
   document.body.dataset.ready = "yes";
 });

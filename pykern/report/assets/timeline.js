@@ -5,33 +5,6 @@ widgets.timeline = async (host, { lanes, names, colours, keys, waits, duration }
   const COLUMNS = 1100;
   const MS = 1000; // times are in microseconds, and the axis in milliseconds
 
-  async function unpack(text) {
-    const packed = Uint8Array.from(atob(text), (char) => char.charCodeAt(0));
-    const stream = new Blob([packed]).stream().pipeThrough(new DecompressionStream("deflate"));
-    const planes = new Uint8Array(await new Response(stream).arrayBuffer());
-    const values = new Float64Array(planes.length / 8);
-    for (let plane = 7; plane >= 0; plane--) {
-      const first = plane * values.length;
-      for (let i = 0; i < values.length; i++) values[i] = values[i] * 256 + planes[first + i];
-    }
-    return values;
-  }
-
-  async function unpackTimes(text) {
-    const times = await unpack(text);
-    for (let i = 1; i < times.length; i++) times[i] += times[i - 1];
-    return times;
-  }
-
-  function countUpTo(times, time) {
-    let low = 0, high = times.length;
-    while (low < high) {
-      const middle = (low + high) >> 1;
-      if (times[middle] <= time) low = middle + 1; else high = middle;
-    }
-    return low;
-  }
-
   // `irqs` holds starts and ends in turn, so an odd count means "inside one".
   function interrupted(irqs, from, to) {
     const before = countUpTo(irqs, from);
@@ -50,10 +23,8 @@ widgets.timeline = async (host, { lanes, names, colours, keys, waits, duration }
       z.push(tasks.map((task) => names[task].colour), irqs.map((hit) => (hit ? 1 : null)), x.map(() => null));
       text.push(tasks.map((task) => names[task].text), irqs.map(() => "interrupt or softirq"), []);
     });
-    const colorscale = colours.flatMap((colour, i) => [i, i + 1].map((at) => [at / colours.length, colour]));
     return {
-      type: "heatmap", x, y: [...edges, lanes.length - 0.3], z, text, colorscale, showscale: false,
-      zmin: -0.5, zmax: colours.length - 0.5, hoverongaps: false,
+      ...bands(colours), x, y: [...edges, lanes.length - 0.3], z, text,
       hovertemplate: "%{text}<br>%{x:.3f} ms<extra></extra>",
     };
   }
@@ -73,26 +44,11 @@ widgets.timeline = async (host, { lanes, names, colours, keys, waits, duration }
   }
   const reset = add(host, "button", { textContent: "Show all" });
   const node = add(host, "div");
-  for (const [name, colour] of keys) {
-    const key = add(host, "span", { className: "key" });
-    add(key, "i").style.background = colour;
-    key.append(name);
-  }
+  addKeys(host, keys);
 
   function draw(range) {
-    const rows = lanes.map((_, row) => row);
-    return plot(node, [strips(range), marks], {
-      height: 70 + lanes.length * (lanes.length > 12 ? 24 : 48),
-      margin: { l: 120, r: 16, t: 26, b: 44 },
-      xaxis: {
-        range: [...range], title: { text: "ms from the start" }, exponentformat: "none",
-        showgrid: false, zeroline: false,
-      },
-      yaxis: {
-        range: [lanes.length - 0.5, -0.65], fixedrange: true, showgrid: false, zeroline: false, automargin: true,
-        tickvals: rows, ticktext: lanes.map((lane) => label(lane.title)),
-      },
-    }, { doubleClick: false, modeBarButtons: [["zoom2d", "pan2d", "zoomIn2d", "zoomOut2d", "toImage"]] });
+    const titles = lanes.map((lane) => label(lane.title));
+    return plotLanes(node, [strips(range), marks], range, titles, lanes.length > 12 ? 24 : 48);
   }
 
   for (const name of names) name.text = label(name.text);
@@ -101,13 +57,13 @@ widgets.timeline = async (host, { lanes, names, colours, keys, waits, duration }
       await Promise.all([unpackTimes(lane.times), unpack(lane.tasks), unpackTimes(lane.irqs)]);
   }));
   await draw(whole);
-  node.on("plotly_relayout", () => draw(node.layout.xaxis.range));
-  reset.onclick = () => { menu.selectedIndex = 0; return draw(whole); };
+  followZoom(node, draw);
+  reset.onclick = () => { menu.selectedIndex = 0; return zoomAll(whole); };
   node.on("plotly_doubleclick", reset.onclick);
   menu.onchange = () => {
     const wait = waits[menu.selectedIndex - 1];
-    if (!wait) return draw(whole);
+    if (!wait) return zoomAll(whole);
     const margin = Math.max(wait.end - wait.start, 10);
-    return draw([(wait.start - margin) / MS, (wait.end + margin) / MS]);
+    return zoomAll([(wait.start - margin) / MS, (wait.end + margin) / MS]);
   };
 };

@@ -7,6 +7,7 @@ from typing import Any, TextIO
 
 from pykern.analysis.ranking import Point, Ranking, spelled
 from pykern.analysis.summary import Summary
+from pykern.report.data import flattened
 from pykern.report.text import printable
 from pykern.report.trust import trust_data
 
@@ -49,20 +50,26 @@ def _point_data(point: Point) -> dict[str, Any]:
 
 
 def write_csv(sweep: Ranking, file: TextIO) -> None:
-    machine = dict.fromkeys([*_MACHINE, *(name for point in sweep.points for name in point.options)])
-    columns = ["input", "utilisation", *machine, "rank", "pid", "task", *_FIGURES, "switches", "error"]
-    columns += [name for name in _more_columns(sweep) if name not in columns]
+    columns = sweep_columns(sweep)
     writer = csv.writer(file)
     writer.writerow(map(_cell, columns))
-    for point in sweep.points:
-        writer.writerows([_cell(row.get(column)) for column in columns] for row in _rows(point))
+    writer.writerows([_cell(row.get(column)) for column in columns] for row in sweep_rows(sweep))
 
 
-def _more_columns(sweep: Ranking) -> list[str]:
-    """Delays and the grade of trust where there are any, and the figure that ranks if it has no column."""
-    rows = [row for point in sweep.points for row in _rows(point)]
-    wanted = [*(f"delay_{name}_ns" for name in Summary._fields), sweep.by, f"{sweep.by}_ns", "trust"]
-    return [name for name in wanted if any(isinstance(row.get(name), int | float | str) for row in rows)]
+def sweep_rows(sweep: Ranking) -> Iterator[dict[str, Any]]:
+    return (row for point in sweep.points for row in _rows(point))
+
+
+def sweep_columns(sweep: Ranking) -> list[str]:
+    machine = dict.fromkeys([*_MACHINE, *(name for point in sweep.points for name in point.options)])
+    columns = ["input", "utilisation", *machine, "rank", "pid", "task", *_FIGURES, "switches", "error"]
+    # Delays and the grade of trust where there are any, and the figure that ranks if it has no column.
+    known = {
+        name for row in sweep_rows(sweep) for name, it in row.items() if isinstance(it, int | float | str)
+    }
+    ranking = sorted(name for name in known if re.fullmatch(rf"{re.escape(sweep.by)}(_ns|_bytes.*)?", name))
+    more = [*(f"delay_{name}_ns" for name in Summary._fields), *ranking, "trust"]
+    return list(dict.fromkeys([*columns, *(name for name in more if name in known)]))
 
 
 def _rows(point: Point) -> Iterator[dict[str, Any]]:
@@ -74,13 +81,7 @@ def _rows(point: Point) -> Iterator[dict[str, Any]]:
     shared = point.result["machine"] | shared | {"switches": point.result["switches"]}
     shared["trust"] = (point.result["trust"] or {}).get("grade")
     for task in point.result["tasks"]:
-        summaries = {
-            f"{key.removesuffix('_ns')}_{name}_ns": value
-            for key, summary in task.items()
-            if isinstance(summary, dict)
-            for name, value in summary.items()
-        }
-        yield shared | task | summaries | {"task": task["name"]}
+        yield shared | flattened(task) | {"task": task["name"]}
 
 
 def _cell(value: Any) -> str:

@@ -19,8 +19,7 @@ def sweep_screen(sweep: Ranking, top: int | None) -> Group:
     """`top` limits the points listed; 0 lists all."""
     top = _POINTS_SHOWN if top is None else top
     notes = [
-        (label, plain(text, "" if label in ("Machine", "Trust") else "red"))
-        for label, text in words.notes(sweep)
+        (label, plain(text, "red" * (label in ("Failed", "Stopped")))) for label, text in words.notes(sweep)
     ]
     if len(sweep.inputs) == 1 and 0 < top < len(sweep.points):
         notes.insert(0, ("Points", plain(f"{len(sweep.points) - top:,} more rank lower; --top 0 lists all.")))

@@ -7,6 +7,7 @@ from statistics import fmean
 from pykern.analysis.figures import FIGURES
 from pykern.analysis.ranking import SHOWN_FIGURES, Mean, Point, Ranking, short_name, spelled
 from pykern.base.words import counted
+from pykern.report.kernel import kernel_words
 from pykern.report.text import file_name, listed
 from pykern.report.trust import doubt, trust_words
 
@@ -131,6 +132,7 @@ def notes(sweep: Ranking) -> list[tuple[str, str]]:
     lines = [("Machine", "; ".join(groups))] if groups else []
     if trust := sweep.trust:
         which = f"At worst, {file_name(trust.recording.origin)}. " * (len(sweep.inputs) > 1)
+        lines.insert(0, ("Kernel", which + kernel_words(trust.recording)))
         lines.append(("Trust", which + trust_words(trust)))
     failures = defaultdict[str, list[str]](list)
     for point in sweep.failed:

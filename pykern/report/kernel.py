@@ -1,0 +1,26 @@
+"""The kernel that made a recording, and how that is known."""
+
+from dataclasses import asdict
+from typing import Any
+
+from pykern.analysis.recognise import recorded_kernel
+from pykern.analysis.run import Run
+from pykern.analysis.trust import Trust
+
+
+def recording_behind(run: Run, trust: Trust | None) -> Run | None:
+    """The run itself, or the recording that it replays. None for a workload file."""
+    return trust.recording if trust else None if run.trace.emulated else run
+
+
+def kernel_name(recording: Run) -> str:
+    kernel = recorded_kernel(recording.trace)
+    return kernel.scheduler.upper() + " with PREEMPT_RT" * kernel.preempt_rt
+
+
+def kernel_words(recording: Run | None) -> str:
+    return f"{kernel_name(recording)}: {recorded_kernel(recording.trace).reason}." if recording else ""
+
+
+def kernel_data(recording: Run | None) -> dict[str, Any] | None:
+    return asdict(recorded_kernel(recording.trace)) if recording else None
