@@ -17,18 +17,19 @@ class Op(IntEnum):
     NOTHING = 0
     LOCKED = 1  # no step: the work from here cannot be preempted
     UNLOCKED = 2
-    STEP = 3  # steps[value], such as a post or a yield
-    ONCE = 4  # steps[value], which a task that goes round again does not repeat
-    SETTING = 5  # the same, and --set may have to override it
-    TAKE = 6  # steps[value]
-    SLEEP = 7
-    DEVICE_SLEEP = 8
-    JIFFIES = 9
-    UNTIL = 10
-    DEVICE_UNTIL = 11
-    INTERRUPT = 12  # like DEVICE_UNTIL; but a task that goes round again sleeps as long as it did
-    TIMER = 13
-    DEVICE_TIMER = 14
+    MARKER = 3  # steps[value], which takes no part in scheduling
+    STEP = 4  # steps[value], such as a post or a yield
+    ONCE = 5  # steps[value], which a task that goes round again does not repeat
+    SETTING = 6  # the same, and --set may have to override it
+    TAKE = 7  # steps[value]
+    SLEEP = 8
+    DEVICE_SLEEP = 9
+    JIFFIES = 10
+    UNTIL = 11
+    DEVICE_UNTIL = 12
+    INTERRUPT = 13  # like DEVICE_UNTIL; but a task that goes round again sleeps as long as it did
+    TIMER = 14
+    DEVICE_TIMER = 15
 
 
 @dataclass(frozen=True)

@@ -24,6 +24,12 @@ LAST_STEPS: dict[Ending, tuple[Step, ...]] = {
 Rows = slice | Ints
 
 
+def _first_in_a_row(rows: Ints) -> Ints:
+    """For each of these rows, the index of the one that its unbroken series begins with."""
+    index = np.arange(len(rows))
+    return np.maximum.accumulate(np.where(starts(rows - index), index, 0))
+
+
 class Programs:
     """A row is a mark, and the burst of work that follows it."""
 
@@ -71,6 +77,10 @@ class Programs:
         locked = (
             np.cumsum((marks.op == Op.LOCKED).astype(np.int8) - (marks.op == Op.UNLOCKED), dtype=np.int32) > 0
         )
+        # A marker must not cut such a stretch in two, which would let a preemption in. It comes at its end.
+        inside = np.flatnonzero(locked & (marks.op == Op.MARKER))
+        np.add.at(burst, (inside - 1)[_first_in_a_row(inside)], burst[inside])
+        burst[inside] = 0
         return np.negative(burst, out=burst, where=locked)
 
     def _end_of_last_round(self, task: int) -> int:
@@ -171,7 +181,7 @@ class Programs:
         history, op = self._history, self._marks.op[first:end]
         if task not in history.yields_every:
             return ()
-        steps = op == Op.STEP
+        steps = (op == Op.STEP) | (op == Op.MARKER)
         if (self._marks.value[first:end][steps] != history.marks.number(Yield())).any():
             return ()
         last = first + int(np.flatnonzero(op > Op.STEP).max(initial=0))

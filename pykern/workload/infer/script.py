@@ -12,7 +12,7 @@ from pykern.workload.infer.marks import Op
 from pykern.workload.program import Run, Section, Sleep, SleepJiffies, SleepUntil, Step, Timer, TimerMode
 
 BATCH = 128  # marks that are turned into steps at a time
-FIRST_STEP, FIRST_MADE = int(Op.STEP), int(Op.SLEEP)
+FIRST_STEP, FIRST_MADE = int(Op.MARKER), int(Op.SLEEP)
 
 
 @lru_cache(maxsize=1 << 16)  # stamps in microseconds make few different bursts

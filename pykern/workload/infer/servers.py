@@ -12,7 +12,7 @@ import numpy as np
 from pykern.trace.events import Syscall
 from pykern.workload.infer.children import Children
 from pykern.workload.infer.clients import FEWEST_REQUESTS, Clients
-from pykern.workload.infer.columns import NEARLY_ALL, NONE, Ints, bounds_of, ints, lookup
+from pykern.workload.infer.columns import NEARLY_ALL, NONE, Flags, Ints, bounds_of, ints, lookup
 from pykern.workload.infer.handlers import (
     CHILD,
     CLOCK,
@@ -35,11 +35,14 @@ FEWEST_SOURCES = 2
 class Servers:
     """Making one finds them. `links` are then the given ones, with handlers, and the hidden ones."""
 
-    def __init__(self, history: History, seen: Links, timed: TimedWaits, children: Children) -> None:
+    def __init__(
+        self, history: History, seen: Links, timed: TimedWaits, children: Children, in_span: Flags
+    ) -> None:
+        """A wait `in_span` is part of the job that the span stands for, and so no wait for the next."""
         self._history, self._timed, self._children = history, timed, children
         waits, tasks = history.sleeps.waits, history.timeline.tasks
         self._polls = (waits.syscall == Syscall.POLL) | (waits.syscall == Syscall.WAIT_CHILD)
-        self._listening = ~waits.blocked & (self._polls | (waits.syscall == NONE))
+        self._listening = ~waits.blocked & ~in_span & (self._polls | (waits.syscall == NONE))
         self._clients = Clients(history, seen, self._listening)
         seen_exits = children.exits(seen)
         exits = children.hidden_exits(seen[seen_exits])
