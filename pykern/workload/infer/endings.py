@@ -45,12 +45,14 @@ def find_endings(history: History, loop_waits: Ints) -> dict[int, Ending]:
     offset = lookup(table.cpu, last_run, 0) * timeline.events.span
     last_seen = np.maximum(lookup(table.end, last_run, 0), awake_since)
     busy = timeline.busy.covered(offset + end) - timeline.busy.covered(offset + last_seen)
-    hogs = (end - awake_since >= min(LONG_BURST, end // 2)) & unlike_the_rest & (2 * busy >= end - last_seen)
+    kept_waiting = 2 * busy >= end - last_seen
+    hogs = (end - awake_since >= min(LONG_BURST, end // 2)) & unlike_the_rest & kept_waiting
 
     rules = [
         (lookup(table.state, last_run, 0) == State.DEAD, Ending.EXITS),
         (in_a_chain, Ending.REPEATS),
         (sleeps.asleep_at_end & (overdue | ~enough), Ending.RESTS),
+        (~sleeps.asleep_at_end & overdue & ~kept_waiting, Ending.RESTS),  # the trace has lost sight of it
         (sleeps.asleep_at_end | (keeps_time & enough), Ending.REPEATS),
         (hogs, Ending.HOGS),
         (enough, Ending.REPEATS),

@@ -159,9 +159,12 @@ class Programs:
         """One that slept through the rest of the recording is not to wake sooner."""
         timeline = self._history.timeline
         end = timeline.events.trace.duration_ns
+        silence = end - int(timeline.table.end[timeline.bounds[task + 1] - 1])
         if not self._history.sleeps.asleep_at_end[task]:
             return ()
-        silence = end - int(timeline.table.end[timeline.bounds[task + 1] - 1]) - first_value
+        if (rounds := self._history.rounds.get(task)) and silence > UNUSUAL * rounds.period:
+            return (SleepUntil(end, rounds.device),)
+        silence -= first_value
         return (
             (Sleep(silence, device=True),) if first_op in (Op.SLEEP, Op.DEVICE_SLEEP) and silence > 0 else ()
         )
