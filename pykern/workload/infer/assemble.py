@@ -24,7 +24,7 @@ from pykern.workload.infer.links import answered, binder_links, mark_links, seen
 from pykern.workload.infer.machine import RecordedMachine
 from pykern.workload.infer.programs import Programs
 from pykern.workload.infer.servers import Servers
-from pykern.workload.infer.spans import Markers
+from pykern.workload.infer.spans import mark_spans
 from pykern.workload.infer.timeline import Timeline
 from pykern.workload.infer.timers import TimedWaits
 from pykern.workload.infer.waits import Sleeps
@@ -55,9 +55,8 @@ def infer(trace: Trace) -> Workload:
     changes = Changes(history, clocks)
     changes.mark_all()
     children = Children(history)
-    markers = Markers(history)
-    markers.mark()
-    servers, put_back = _mark_links(history, timed, children, markers)
+    history.keeps_order.update(mark_spans(history).tolist())  # or its spans would not nest
+    servers, put_back = _mark_links(history, timed, children)
     unexplained = timed.mark(servers.timed_waits, servers.has_event_loop)
     history.marks.add_sections(*machine.sections(timeline))
     programs = Programs(history)
@@ -107,15 +106,13 @@ def infer(trace: Trace) -> Workload:
     return machine.add_to(workload, timeline, history.ids)
 
 
-def _mark_links(
-    history: History, timed: TimedWaits, children: Children, markers: Markers
-) -> tuple[Servers, int]:
+def _mark_links(history: History, timed: TimedWaits, children: Children) -> tuple[Servers, int]:
     """Gives also the number of waits that were put back."""
     seen = seen_links(history)
     in_chains, put_back = Chains(history, seen).mark(answered(seen, history.timeline.tasks))
     is_vfork = children.vforks(seen)
     vforks = seen[is_vfork].joined(children.hidden_vforks(seen[is_vfork]))
-    servers = Servers(history, seen[~in_chains & ~is_vfork], timed, children, markers.waits_inside())
+    servers = Servers(history, seen[~in_chains & ~is_vfork], timed, children)
     links = servers.with_handlers(servers.links.joined(binder_links(history))).joined(vforks)
     mark_links(history, links)
     return servers, put_back + int(np.count_nonzero(links.wait == NONE))

@@ -19,6 +19,7 @@ class History:
     ids: list[str]
     replayed: Flags
     marks: Marks = field(default_factory=Marks)
+    keeps_order: set[int] = field(default_factory=set)  # these get no event loop
     rounds: dict[int, Rounds] = field(default_factory=dict)
     scheduling: dict[int, Scheduling] = field(default_factory=dict)  # at its start
     settled: dict[int, int] = field(default_factory=dict)  # its work at its last change of that, or of name

@@ -12,7 +12,7 @@ import numpy as np
 from pykern.trace.events import Syscall
 from pykern.workload.infer.children import Children
 from pykern.workload.infer.clients import FEWEST_REQUESTS, Clients
-from pykern.workload.infer.columns import NEARLY_ALL, NONE, Flags, Ints, bounds_of, ints, lookup
+from pykern.workload.infer.columns import NEARLY_ALL, NONE, Ints, bounds_of, ints, lookup
 from pykern.workload.infer.handlers import (
     CHILD,
     CLOCK,
@@ -35,14 +35,11 @@ FEWEST_SOURCES = 2
 class Servers:
     """Making one finds them. `links` are then the given ones, with handlers, and the hidden ones."""
 
-    def __init__(
-        self, history: History, seen: Links, timed: TimedWaits, children: Children, in_span: Flags
-    ) -> None:
-        """A wait `in_span` is part of the job that the span stands for, and so no wait for the next."""
+    def __init__(self, history: History, seen: Links, timed: TimedWaits, children: Children) -> None:
         self._history, self._timed, self._children = history, timed, children
         waits, tasks = history.sleeps.waits, history.timeline.tasks
         self._polls = (waits.syscall == Syscall.POLL) | (waits.syscall == Syscall.WAIT_CHILD)
-        self._listening = ~waits.blocked & ~in_span & (self._polls | (waits.syscall == NONE))
+        self._listening = ~waits.blocked & (self._polls | (waits.syscall == NONE))
         self._clients = Clients(history, seen, self._listening)
         seen_exits = children.exits(seen)
         exits = children.hidden_exits(seen[seen_exits])
@@ -62,7 +59,7 @@ class Servers:
         self.has_event_loop = np.zeros(tasks, bool)
         self._pieces: dict[int, tuple[Ints, Ints]] = {}  # by server: where each starts, and its handler
         self._replies: list[Links] = []
-        for server in self._candidates():
+        for server in self._candidates().tolist():
             self._examine(server)
         self.links = links[(links.wait != NONE) | (links.handler != NONE)].joined(*self._replies)
 
@@ -76,18 +73,15 @@ class Servers:
             handler[own] = lookup(handlers, np.searchsorted(starts, links.take_work[own], "right") - 1, NONE)
         return replace(links, handler=handler)
 
-    def _candidates(self) -> list[int]:
+    def _candidates(self) -> Ints:
         history, waits, tasks = self._history, self._history.sleeps.waits, self._history.timeline.tasks
         served = np.append(
             ints([server for _, server in self._clients.leads]), self._links.consumer[self._is_exit]
         )
         likely = np.bincount(np.append(served, waits.task[self._polls]), minlength=tasks) >= FEWEST_SOURCES
         likely[waits.task[waits.lends]] = False
-        return [
-            it
-            for it in np.flatnonzero(likely).tolist()
-            if it not in history.rounds and it not in history.last_round_end
-        ]
+        likely[[*history.keeps_order, *history.rounds, *history.last_round_end]] = False
+        return ints(np.flatnonzero(likely))
 
     def _examine(self, server: int) -> None:
         bursts = self._bursts(server)
