@@ -65,6 +65,8 @@ static void recount(struct queues *q, struct runqueue *rq)
 static void count_runnable(struct queues *q, struct entity *e, int change)
 {
     q->in_model += q->by_band[e->band] ? 0 : change;
+    q->runnable[e->band] += change;
+    q->runnable_bands = (q->runnable_bands & ~(1 << e->band)) | (q->runnable[e->band] > 0) << e->band;
     q->rq[e->cpu].nr_queued += q->per_cpu[e->band] ? change : 0;
     recount(q, &q->rq[e->cpu]);
 }

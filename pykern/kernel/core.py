@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import cache, partial
+from typing import Any
 
 from pykern.base.errors import PykernError
 from pykern.kernel.hardware.board import Board, needs_a_board
@@ -47,9 +49,7 @@ class Kernel:
         self.queues = make_queues(config.backend, self.settings, self.now)
         self.rqs = self.queues.rqs
         self.cpus = range(config.cpus)
-        self.capacities = [
-            config.hardware.capacity(cpu) for cpu in self.cpus
-        ]  # each CPU's speed at its highest frequency
+        self.capacities = list(map(config.hardware.capacity, self.cpus))  # at the highest frequency
         self.agenda = Agenda()
         self.jobs = Jobs(self)
         self.interrupts = Interrupts(self)
@@ -62,6 +62,7 @@ class Kernel:
         self.warnings: dict[str, None] = {}
         self.on_end: list[Callable[[], None]] = []  # called as the run ends, to add to its result
         self._idle = [self.queues.idle_entity(cpu) for cpu in self.cpus]
+        self._recorded_pids = {it.name: it.pid for it in reversed(workload.tasks) if not it.program}
         self._last_pid = max((spec.pid or FIRST_PID + n for n, spec in enumerate(workload.tasks)), default=0)
 
         self.board = Board(self) if needs_a_board(config.hardware) else None
@@ -69,9 +70,8 @@ class Kernel:
         for sched_class in classes:
             self.queues.shared.per_cpu[sched_class.band] |= sched_class.per_cpu
             sched_class.attach(self)
-        self._before_pick = _overriding(classes, "before_pick")
-        self._after_switch = _overriding(classes, "after_switch")
-        self._about_to_idle = _overriding(classes, "about_to_idle")
+        self._shared = self.queues.shared
+        self._pass_for = cache(partial(_Pass, tuple(classes)))
 
     def curr(self, cpu: int) -> Task | None:
         index = self.rqs[cpu].curr_id
@@ -120,21 +120,18 @@ class Kernel:
         prev = None if index == IDLE else self.tasks[index]
         if prev:
             prev.sched_class.put_prev_task(prev, queues.put_prev(cpu))
-        for sched_class in self._before_pick:
-            sched_class.before_pick(cpu, prev)
-        chosen = self.pick_next_task(cpu)
-        for sched_class in self._about_to_idle:
-            if not chosen and sched_class.about_to_idle(cpu):
-                chosen = self.pick_next_task(cpu)
+        hooks = self._pass_for(self._shared.runnable_bands)
+        for before_pick in hooks.before_pick:
+            before_pick(cpu, prev)
+        chosen = hooks.pick_next_task(cpu)
+        for about_to_idle in () if chosen else hooks.about_to_idle:
+            if about_to_idle(cpu) and (
+                chosen := self._pass_for(self._shared.runnable_bands).pick_next_task(cpu)
+            ):
+                break
         queues.switch_to(cpu, chosen.entity if chosen else self._idle[cpu])
-        for sched_class in self._after_switch:
-            sched_class.after_switch(cpu, prev, chosen)
-
-    def pick_next_task(self, cpu: int) -> Task | None:
-        for sched_class in self.classes:
-            if task := sched_class.pick_next_task(cpu):
-                return task
-        return None
+        for after_switch in hooks.after_switch:
+            after_switch(cpu, prev, chosen)
 
     def scheduler_tick(self, cpu: int) -> None:
         task = self.curr(cpu)
@@ -169,9 +166,8 @@ class Kernel:
         bound: bool = True,
     ) -> Task:
         """One of the kernel's own threads, under the pid that it has in the recording."""
-        stand_ins = (spec for spec in self.workload.tasks if spec.name == name and not spec.program)
         spec = TaskSpec(name, name, (), scheduling, frozenset([cpu]) if bound else None)
-        return self.create_task(spec, steps, cpu, next((spec.pid for spec in stand_ins), None))
+        return self.create_task(spec, steps, cpu, self._recorded_pids.get(name))
 
     def class_for(self, task: Task) -> SchedClass:
         """The class that a task's own parameters put it in."""
@@ -252,6 +248,27 @@ class Kernel:
             self.board.affinity_set(task)
 
 
-def _overriding(classes: Sequence[SchedClass], hook: str) -> list[SchedClass]:
-    """Most classes leave most hooks empty, and calling those would cost every switch."""
-    return [it for it in classes if getattr(type(it), hook) is not getattr(SchedClass, hook)]
+class _Pass:
+    """The hooks that a pass through schedule() calls. Most are empty, or of a class with nothing to run."""
+
+    def __init__(self, classes: Sequence[SchedClass], runnable_bands: int) -> None:
+        awake = [it for it in classes if not it.rests_when_empty or runnable_bands & (1 << it.band)]
+
+        def overridden(hook: str) -> list[Any]:
+            return [
+                getattr(it, hook) for it in awake if getattr(type(it), hook) is not getattr(SchedClass, hook)
+            ]
+
+        self.before_pick: list[Callable[[int, Task | None], None]] = overridden("before_pick")
+        self.about_to_idle: list[Callable[[int], bool]] = overridden("about_to_idle")
+        self.after_switch: list[Callable[[int, Task | None, Task | None], None]] = overridden("after_switch")
+        self._picks = [it.pick_next_task for it in awake]
+        self.pick_next_task: Callable[[int], Task | None] = (
+            self._picks[0] if len(awake) == 1 else self._first_pick
+        )
+
+    def _first_pick(self, cpu: int) -> Task | None:
+        for pick in self._picks:
+            if task := pick(cpu):
+                return task
+        return None

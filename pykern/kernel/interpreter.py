@@ -69,6 +69,7 @@ class Interpreter:
             p.Unlock: lambda task, step: self._unlock(task, self.mutexes[step.mutex]),
             p.RwLock: lambda task, step: self.rwlock(step.name).lock(task, step.write),
             p.RwUnlock: lambda task, step: self._unlock(task, self.rwlock(step.name)),
+            p.Post: self._post,
             p.Take: self._take,
             p.Wait: self._wait,
             p.Barrier: lambda task, step: self.barrier(step.name).arrive(task, IN_TASK) and self.stays(task),
@@ -80,21 +81,21 @@ class Interpreter:
             p.SpanBegin: lambda task, step: self._mark(task, SPAN_BEGIN, kernel.intern(step.name)),
             p.SpanEnd: lambda task, step: self._mark(task, SPAN_END, 0),
             type(None): self._exit,
-        } | dict.fromkeys((p.Post, p.Signal, p.RaiseSoftirq, p.QueueWork), self._act)
+        } | dict.fromkeys((p.Signal, p.RaiseSoftirq, p.QueueWork), self._act)
 
     def take_steps(self, cpu: int) -> None:
         kernel = self.kernel
         task = kernel.tasks[kernel.rqs[cpu].curr_id]
-        if kernel.now != self._instant:
-            self._instant, self._steps_this_instant = kernel.now, 0
-        while self._steps_this_instant < MAX_STEPS_IN_NO_TIME:
-            self._steps_this_instant += 1
+        taken = self._steps_this_instant if kernel.now == self._instant else 0
+        while taken < MAX_STEPS_IN_NO_TIME:
+            taken += 1
             step = task.pushed.pop() if task.pushed else next(task.steps, None)
             try:
                 method = self._methods[type(step)]
             except KeyError:
                 method = self.attach_source(cast(p.SourceStep, step).source)[type(step)]
             if not method(task, step):
+                self._instant, self._steps_this_instant = kernel.now, taken
                 return
         when = format_time(kernel.now - kernel.config.start)
         raise PykernError(
@@ -144,8 +145,14 @@ class Interpreter:
         self.perform(step, task.entity.cpu, IN_TASK, self.kernel.now, task.draw)
         return self.stays(task)
 
+    def _post(self, task: Task, step: p.Post) -> bool:
+        """`_act` for the commonest action, in fewer calls."""
+        cpu = task.entity.cpu
+        self.semaphore(step.semaphore).post(cpu, IN_TASK, WAKE_SYNC * step.sync, 0)
+        return not self.kernel.rqs[cpu].need_resched
+
     def _run(self, task: Task, step: p.Run) -> bool:
-        work = task.draw(step.duration)
+        work = step.duration if isinstance(step.duration, int) else task.draw(step.duration)
         if task.dropping:
             work = 0
         if step.section is not USER:
@@ -171,7 +178,7 @@ class Interpreter:
         if task.dropping or not duration:
             return True
         self.hrtimers.sleep_until(task, self.kernel.now + duration, step.device)
-        return False
+        return self._prepare_burst(task)
 
     def _sleep_jiffies(self, task: Task, step: p.SleepJiffies) -> bool:
         if not task.dropping:
@@ -205,15 +212,18 @@ class Interpreter:
     def _await_release(self, task: Task, time: int, device: bool) -> bool:
         if time > self.kernel.now:
             self.hrtimers.sleep_until(task, time, device)
-            # Given its next burst now, it can start on that without a word with the model.
-            if task.has_jobs and not task.pushed and (step := next(task.steps, None)):
-                if type(step) is p.Run and step.section is USER:
-                    task.entity.work_left = task.draw(step.duration)
-                else:
-                    task.pushed.append(step)
-            return False
+            return self._prepare_burst(task)
         task.sched_class.job_released(task)
         return self.stays(task)
+
+    def _prepare_burst(self, task: Task) -> bool:
+        """Given its next burst as it blocks, a task can start on that without a word with the model."""
+        if task.steps is task.plain_steps and not task.pushed and (step := next(task.steps, None)):
+            if type(step) is p.Run and step.section is USER and not task.dropping:
+                task.entity.work_left = task.draw(step.duration)
+            else:
+                task.pushed.append(step)
+        return False
 
     def _unlock(self, task: Task, lock: Mutex | sync.RwLock) -> bool:
         if task in lock.holders:
@@ -227,7 +237,7 @@ class Interpreter:
             return True
         if step.lend_to and (owner := self.lifecycle.started.get(step.lend_to)):
             sync.PriorityDonation(self.kernel, step.semaphore).donate(task, owner)
-        return False
+        return self._prepare_burst(task)
 
     def _wait(self, task: Task, step: p.Wait) -> bool:
         condition = self.condition(step.condition)

@@ -21,6 +21,7 @@ class Lifecycle:
         self.on_fork: list[Callable[[Task, Task], None]] = []  # given parent and child, before that wakes
         self.on_exit: list[Callable[[Task], None]] = []
         self.pending = 0  # transfers and alarms under way, which may yet wake a task
+        self._others_add_steps = bool(kernel.config.platform or kernel.workload.platform)  # a pause, a fault
         self._semaphore = semaphore
         self._specs = {spec.id: (index, spec) for index, spec in enumerate(kernel.workload.tasks)}
         self._instances: Counter[str] = Counter()
@@ -75,6 +76,8 @@ class Lifecycle:
         self._instances[spec_id] += 1
         task = self.started[spec_id] = self.kernel.create_task(spec, unroll(spec.program), cpu, pid)
         task.epoch = task.release = start
+        if not self._others_add_steps:
+            task.plain_steps = task.steps
         self._live.add(task)
         self.kernel.jobs.begin(task)
         return task

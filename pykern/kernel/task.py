@@ -40,7 +40,7 @@ class Task:
     # Past thirty attributes, CPython falls back on a dict lookup for each, unless they are slots.
     __slots__ = """
         spec entity id pid name first_name scheduling sched_class cpus slack exited _seed _random
-        steps pushed on_sleep epoch timers
+        steps plain_steps pushed on_sleep epoch timers
         release deadline period relative_deadline job_work work_before_job
         has_jobs awaits_job jobs_vary dropping catches_up lost_work
         waits_on blocked_on held proxy rank se stream taskgroup own_cpus queued_on __dict__
@@ -64,6 +64,7 @@ class Task:
         self._random: Random | None = None
 
         self.steps: Iterator[Step | Call] = iter(())
+        self.plain_steps: Iterator[Step | Call] | None = None  # `steps`, if looking ahead there is harmless
         self.pushed: list[Step | Call] = []  # to be taken before `steps`, last first
         self.on_sleep: Callable[[], None] | None = None
         self.epoch = now  # what its timers first count from

@@ -98,6 +98,7 @@ class Shared(Protocol):
     now: int
     ticks: int
     busy_cpus: int
+    runnable_bands: int  # a bit for each that has a runnable entity
     kicked_cpu: int  # the idle CPU that was last asked to reschedule; the model may reset it
     longest_idle: int
     per_cpu: list[bool]  # by band: does a runnable entity wait on its own CPU, and change it only by `move`?

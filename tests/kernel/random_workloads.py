@@ -3,7 +3,8 @@
 from random import Random
 
 from pykern.base.units import MS, US
-from pykern.kernel.machine import TEXTBOOK_SCHEDULERS, Machine
+from pykern.kernel.machine import Machine
+from pykern.theory.pieces import PRIORITY_RULES
 from pykern.trace.events import Softirq
 from pykern.workload import program as p
 from pykern.workload.workload import Interrupt, LockProtocol, TaskSpec, Workload
@@ -14,7 +15,7 @@ TOPOLOGIES = {4: ["1x2x2", "2x2x1"], 6: ["1x3x2", "3x2x1"], 8: ["2x2x2", "1x4x2"
 def random_case(seed):
     random = Random(seed)
     cpus = random.randint(1, 8)
-    sched = random.choice(["cfs", "cfs", "cfs", "bfs", "bfs", random.choice(TEXTBOOK_SCHEDULERS)])
+    sched = random.choice(["cfs", "cfs", "cfs", "bfs", "bfs", random.choice(PRIORITY_RULES)])
     machine = Machine(
         sched=sched,
         cpus=cpus,
@@ -35,6 +36,7 @@ def random_case(seed):
         ),
         reservation=random.choice(["hard", "soft"]),
         reclaim=random.choice(["none", "grub", "cash", "advance", "adjust"]) if cpus == 1 else "none",
+        speeds=random.choice([None, None, [random.choice([0.3, 1, 1.7]) for _ in range(cpus)]]),
         seed=seed,
     )
     return _Maker(random, cpus).workload(), machine

@@ -29,6 +29,7 @@ class SchedClass:
 
     band = Band.NORMAL
     per_cpu = False  # does a runnable task wait on its own CPU, and leave it only by `queues.move`?
+    rests_when_empty = False  # may schedule() pass it over while no task of its band is runnable?
     wants_ticks = False
     kernel: Kernel
 

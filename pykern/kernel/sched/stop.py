@@ -15,6 +15,7 @@ _SHOWN_AS = Scheduling(Policy.FIFO, priority=99)
 
 class StopClass(SchedClass):
     band = Band.STOP
+    rests_when_empty = True
 
     def __init__(self) -> None:
         self._threads: dict[int, Task] = {}

@@ -70,6 +70,8 @@ class Cpus:
         self.in_model = 0  # runnable entities whose class keeps its queue in the model
         self.busy_cpus = self.longest_idle = 0
         self.kicked_cpu = IDLE
+        self.runnable_bands = 0
+        self.runnable = [0] * IDLE_BAND  # by band
         self.per_cpu = [False] * (IDLE_BAND + 1)
         self.waker_cpu: int | None = None  # during a wake-up
         self.log = bytearray()

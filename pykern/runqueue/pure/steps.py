@@ -142,6 +142,8 @@ class Steps(Cpus):
 
     def _count_runnable(self, entity: PureEntity, change: int) -> None:
         self.in_model += change * (entity.band not in self.by_band)
+        self.runnable[entity.band] += change
+        self.runnable_bands = sum(1 << band for band, count in enumerate(self.runnable) if count)
         self.rqs[entity.cpu].nr_queued += change * self.per_cpu[entity.band]
         self._recount(self.rqs[entity.cpu])
 

@@ -23,6 +23,7 @@ class RtClass(QueueBackedClass[RtEntity]):
 
     band = Band.RT
     per_cpu = True
+    rests_when_empty = True
 
     def __init__(self, stopper: StopClass) -> None:
         self.stopper = stopper
