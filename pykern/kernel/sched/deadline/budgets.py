@@ -19,8 +19,6 @@ if TYPE_CHECKING:
 class Budgets:
     """The textbook's server, on a machine that stops it the moment that its budget is gone."""
 
-    stays_on_its_cpu = False
-
     def __init__(
         self, kernel: Kernel, throttled: Callable[[Server], None], due: Callable[[Server], None]
     ) -> None:
@@ -59,7 +57,7 @@ class Budgets:
         if server.deadline > now and server.reservation.deadline < server.reservation.period:
             server.trim(now)
         else:
-            self.restart(server)
+            self.restart(server, now)
 
     def leave(self, server: Server) -> None:
         """Its task has gone to sleep."""
@@ -81,10 +79,10 @@ class Budgets:
         if server.active:
             self._postpone(server)
 
-    def restart(self, server: Server) -> None:
+    def restart(self, server: Server, now: int) -> None:
         self._resize(server)
         server.throttled, server.idle_spells = False, self.idle_spells
-        server.restart(self.kernel.now)
+        server.restart(now)
         self._record(server)
 
     def _throttle(self, server: Server) -> None:
@@ -117,8 +115,6 @@ class Budgets:
 class LinuxBudgets(Budgets):
     """kernel/sched/deadline.c. It has no timer on a running budget, so a task can overrun, and owes that."""
 
-    stays_on_its_cpu = True
-
     def meter(self, task: Task) -> int:
         """The kernel cannot tell a task's time from that of the interrupts that hit it."""
         return self.kernel.now
@@ -133,7 +129,8 @@ class LinuxBudgets(Budgets):
         return gone + -gone % self.kernel.settings.tick_period
 
     def arrive(self, server: Server) -> None:
-        now = self.kernel.now
+        # The clock is read after the interrupt's own work. So one slow wake-up shifts a server's periods for good.
+        now = max(self.kernel.now, self.kernel.rqs[server.task.entity.cpu].resume_at)
         if server.throttled:
             return
         if server.deadline < now < server.next_period:  # dl_check_constrained_dl: one budget in a period
@@ -143,7 +140,7 @@ class LinuxBudgets(Budgets):
             if now <= server.deadline < server.next_period:
                 server.trim(now)
             else:
-                self.restart(server)
+                self.restart(server, now)
 
     def leave(self, server: Server) -> None:
         """An overrun is noticed at this switch too, and sleep does not wipe it out."""

@@ -9,6 +9,7 @@ from pykern.base.units import FOREVER
 from pykern.kernel.locks.base import bandwidth_donors
 from pykern.kernel.sched.base import SchedClass
 from pykern.kernel.sched.deadline.budgets import Budgets, LinuxBudgets
+from pykern.kernel.sched.deadline.placement import linux_cpu
 from pykern.kernel.sched.deadline.reservations import Reservations
 from pykern.kernel.sched.deadline.server import Server
 from pykern.kernel.sched.policy import Band
@@ -38,7 +39,8 @@ class DeadlineClass(SchedClass):
     def attach(self, kernel: Kernel) -> None:
         super().attach(kernel)
         self.servers = Reservations(kernel)
-        rules = LinuxBudgets if kernel.config.reservation == "linux" else Budgets
+        self._linux = kernel.config.reservation == "linux"
+        rules = LinuxBudgets if self._linux else Budgets
         self.budgets = rules(kernel, self.servers.ran_dry, self._replenish)
         self._reclaiming = self.budgets.reclaiming
         self._ready, self._throttled = ReadyQueue(), ReadyQueue()
@@ -69,7 +71,7 @@ class DeadlineClass(SchedClass):
 
     def job_released(self, task: Task) -> None:
         """To the textbook, a job that comes as the last one ends finds the server idle. Not to Linux."""
-        if task.release == self.now and task in self._running and not isinstance(self.budgets, LinuxBudgets):
+        if task.release == self.now and task in self._running and not self._linux:
             self._account()
             self._deactivate(task, job_done=True)
             if self._reclaiming.restarts_when_idle:
@@ -138,21 +140,13 @@ class DeadlineClass(SchedClass):
             for task in self._ready.hopefuls(self.cpus):
                 self.check_preempt_curr(task)
 
-    def _find_cpu(self, task: Task) -> None:
-        """Linux wakes a task where it last ran, even if others idle; unless that would have it wait."""
-        cpu = task.entity.cpu
+    def _find_cpu(self, task: Task, replenished: bool = False) -> None:
         if not self._waiting[task]:
             self.kernel.explain(task, Reason.BUDGET_SPENT)
-        elif self.budgets.stays_on_its_cpu and task.can_run_on(cpu) and self._gives_way(cpu, task):
-            self.kernel.queues.resched(cpu, Reason.OUTRANKED)
+        elif self._linux and (cpu := linux_cpu(self, task, replenished)) is not None:
+            self.kernel.queues.resched_from(task.entity.cpu, cpu, Reason.OUTRANKED)
         else:
             self.check_preempt_curr(task)
-
-    def _gives_way(self, cpu: int, task: Task) -> bool:
-        curr = self.kernel.curr(cpu)
-        if curr in self._running:
-            return not curr.pinned and self.preempts(task, curr)
-        return curr is None or curr.sched_class.band > self.band
 
     def _enqueue(self, task: Task, order: int) -> None:
         claim = self._waiting[task] = self._claim(task)
@@ -219,7 +213,7 @@ class DeadlineClass(SchedClass):
         self.budgets.idle_spells += 1
         for task in list(self._throttled.shared):
             for server in self._servers_of(task):
-                self.budgets.restart(server)
+                self.budgets.restart(server, self.now)
             self._requeue(task)
         if self._waiting:
             self.kernel.queues.resched(0, Reason.NONE)
@@ -248,7 +242,7 @@ class DeadlineClass(SchedClass):
             task = task.blocked_on.holder
         if task in self._waiting:
             self._requeue(task)
-            self._find_cpu(task)
+            self._find_cpu(task, replenished=True)
         elif task in self._running:
             self.kernel.queues.resched(task.entity.cpu, Reason.OUTRANKED)
 
