@@ -32,6 +32,7 @@ class TaskInfo:
     cpus: frozenset[int] | None = None  # its last affinity; None if any CPU, or not known
     undone_ns: int = 0  # in an emulation: work that it had wanted done by the end, and did not get
     tgid: int | None = None  # its process, if the trace tells
+    work_ns: int = 0  # in an emulation: the work that it did, at full speed and without interrupts
 
 
 class EarlierWait(NamedTuple):
