@@ -36,6 +36,8 @@ class RtClass(QueueBackedClass[RtEntity]):
         queue = self.install(RtQueue, RtSettings(self.rr_ticks))
         self.rt_rqs, self.shared = queue.rqs, queue.shared
         self.bandwidth = RtBandwidth(kernel, self.rt_rqs, self.waiting)
+        # Then even a CPU's only real-time task can be waiting.
+        self._below_deadline = self.cpus > 1 and any(it.band == Band.DEADLINE for it in kernel.classes)
 
     def queue_needs_attention(self, cpu: int) -> None:
         self.bandwidth.runtime_exceeded(cpu)
@@ -77,7 +79,7 @@ class RtClass(QueueBackedClass[RtEntity]):
         if prev and prev.sched_class is self:  # an overrun that its last stretch made counts for this pick
             self.bandwidth.runtime_exceeded(cpu)
         # This CPU's priority may be about to drop below that of a task that waits elsewhere.
-        if self.shared.overloaded_cpus and prev:
+        if prev and (self.shared.overloaded_cpus or (self._below_deadline and prev.entity.band <= Band.RT)):
             self.pull_rt_task(cpu)
 
     def after_switch(self, cpu: int, prev: Task | None, curr: Task | None) -> None:
@@ -112,7 +114,7 @@ class RtClass(QueueBackedClass[RtEntity]):
     def pull_rt_task(self, cpu: int) -> None:
         kernel = self.kernel
         for source in kernel.cpus:
-            if source == cpu or self.rt_rqs[source].nr_running < 2:
+            if source == cpu or self.rt_rqs[source].nr_running < (1 if self._below_deadline else 2):
                 continue
             task = next((task for task in self.waiting(source) if task.can_run_on(cpu)), None)
             # One that beats its own CPU's running task is about to run there.
