@@ -134,7 +134,7 @@ class Emulation:
         for finish in kernel.on_end:
             finish()
         events = kernel.queues.take_events()
-        tasks = [TaskInfo(it.pid, it.name, it.first_name, it.own_cpus, _undone(it)) for it in kernel.tasks]
+        tasks = [_info(task) for task in kernel.tasks]
         tasks += [_unforked(pid, spec) for pid, spec in self.lifecycle.never_started() if spec.recorded_work]
         return Trace(
             events=events,
@@ -152,6 +152,11 @@ class Emulation:
             extras=kernel.extras,
             warnings=list(kernel.warnings),
         )
+
+
+def _info(task: Task) -> TaskInfo:
+    work = task.entity.work_done
+    return TaskInfo(task.pid, task.name, task.first_name, task.own_cpus, _undone(task), work_ns=work)
 
 
 def _undone(task: Task) -> int:
