@@ -81,9 +81,16 @@ find_tracing() {
     [ -e "$tracing/events/sched/sched_switch" ] || fail 'the kernel has no sched_switch event: it needs CONFIG_EVENT_TRACING'
 }
 
+# The main buffer is tiny until its first use. Linux 6.1 takes an instance's use for that, and leaves it tiny.
+keep_main_size() {
+    grep -q expanded "$main/buffer_size_kb" || echo "$first_use" >"$main/buffer_size_kb"
+}
+
 # An instance is a buffer of our own, which leaves other users alone. Android's markers go only to the main one.
 choose_buffer() {
     if ! has setprop && [ -d "$tracing/instances" ]; then
+        first_use=$(sed -n 's/.*expanded: \([0-9]*\).*/\1/p' "$tracing/buffer_size_kb")
+        [ -z "$first_use" ] || undo=keep_main_size
         main=$tracing instance=$tracing/instances/pykern-$$
         tracing=$instance
         if mkdir "$instance" 2>/dev/null; then
