@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from pykern.workload.platform import keys as platform
 from pykern.workload.program import SourceStep, SpanBegin, SpanEnd, Step
+from pykern.workload.rtapp.hardware import read_hardware, spell_hardware
 from pykern.workload.rtapp.literals import Pair, literal
 from pykern.workload.rtapp.node import Node
 from pykern.workload.rtapp.taskgroups import read_taskgroups, spell_taskgroups
@@ -34,6 +35,7 @@ class Event(NamedTuple):
 
 SECTIONS: dict[str, Section] = {
     "taskgroups": Section(read_taskgroups, spell_taskgroups),
+    "hardware": Section(read_hardware, spell_hardware),
     "platform": Section(
         platform.later("section", "read_platform"), platform.later("section", "spell_platform")
     ),
