@@ -1,0 +1,1 @@
+"""The screen, the page and the JSON of tune."""

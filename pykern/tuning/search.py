@@ -1,0 +1,154 @@
+"""Try each knob at its furthest, turn back those that work, and confirm. Failing that, combine."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import reduce
+from operator import add
+from typing import NamedTuple
+
+from pykern.tuning.change import Change, Knob, Ladder, Stage
+from pykern.tuning.measure import Measurement, evasion, shortfall, starved
+from pykern.tuning.trials import Trials
+
+_PROGRESS = 0.9  # a change is built on if it leaves less than this much of the shortfall
+_EXTRA_STEPS = 2  # in one fix, beyond one for each requirement
+
+
+class Step(NamedTuple):
+    ladder: Ladder
+    rung: int
+
+
+Steps = tuple[Step, ...]
+
+
+def change_of(steps: Steps) -> Change:
+    return reduce(add, (step.ladder.rungs[step.rung] for step in steps))
+
+
+def _knobs(steps: Steps) -> set[Knob]:
+    return {knob for step in steps for knob in step.ladder.knobs}
+
+
+@dataclass(frozen=True, eq=False)
+class Attempt:
+    steps: Steps
+    searched: Measurement
+    shortfall: float
+    evasion: str | None
+
+    @property
+    def works(self) -> bool:
+        return self.searched.met and not self.evasion
+
+
+@dataclass(frozen=True, eq=False)
+class Found:
+    steps: Steps
+    runs: Sequence[Measurement]  # on the fresh machines
+    starved: Sequence[str]
+
+    @property
+    def drawbacks(self) -> tuple[bool, bool]:
+        """The graver first. A fix with none goes before all that have any."""
+        return bool(self.starved), not all(run.sturdy for run in self.runs)
+
+
+@dataclass
+class Search:
+    trials: Trials
+    ladders_after: Callable[[Change | None], Sequence[Ladder]]  # from the clues in a run with that change
+    limits: Sequence[float]
+    baseline: Measurement
+    before: Sequence[Measurement]  # on the fresh machines
+    wanted: int
+    found: list[Found] = field(default_factory=list)
+    attempts: dict[str, Attempt] = field(default_factory=dict)  # by their words
+    _ladders: dict[Steps, Sequence[Ladder]] = field(default_factory=dict)
+
+    def run(self) -> None:
+        """What it has found stays, if the time runs out or the user interrupts."""
+        for stage in Stage:
+            earlier = len(self.found)
+            self._explore((), (it for it in self._ladders_on(()) if it.stage is stage))
+            if not self.found or (stage is Stage.TASKS and len(self.found) == earlier):
+                self._combine(stage)
+            if self._has_enough():
+                return
+
+    @property
+    def nearest(self) -> Attempt | None:
+        """Of those that came any nearer."""
+        start = shortfall(self.baseline, self.limits, self.baseline)
+        honest = (it for it in self.attempts.values() if not it.evasion and it.shortfall < start)
+        return min(honest, key=lambda it: (it.shortfall, len(it.steps)), default=None)
+
+    def _has_enough(self) -> bool:
+        return len(self.found) >= self.wanted and not all(any(it.drawbacks) for it in self.found)
+
+    def _ladders_on(self, base: Steps) -> Sequence[Ladder]:
+        if base not in self._ladders:
+            self._ladders[base] = self.ladders_after(change_of(base) if base else None)
+        return self._ladders[base]
+
+    def _combine(self, stage: Stage) -> None:
+        """Greedily: keep the change that came nearest, look afresh at what is then in the way, and go on."""
+        left = shortfall(self.baseline, self.limits, self.baseline)
+        while (best := self.nearest) and best.shortfall < _PROGRESS * left and not self.found:
+            if len(best.steps) >= len(self.limits) + _EXTRA_STEPS:
+                return
+            left = best.shortfall
+            self._explore(best.steps, (it for it in self._ladders_on(best.steps) if it.stage <= stage))
+
+    def _explore(self, base: Steps, ladders: Iterable[Ladder]) -> None:
+        candidates = [
+            (*base, Step(it, rung))
+            for it in ladders
+            for rung in range(len(it.rungs) - 1 if it.monotonic else 0, len(it.rungs))
+        ]
+        for first in range(0, len(candidates), self.trials.width):
+            for attempt in self._try(candidates[first : first + self.trials.width]):
+                if self._has_enough():
+                    return
+                if attempt.works and not self._is_known(attempt.steps):
+                    self._settle(attempt)
+            if self._has_enough():
+                return
+
+    def _try(self, candidates: Sequence[Steps]) -> Iterator[Attempt]:
+        changes = [change_of(steps) for steps in candidates]
+        for steps, change, measured in zip(candidates, changes, self.trials.probe(changes), strict=True):
+            if measured:
+                missing = shortfall(measured, self.limits, self.baseline)
+                evaded = evasion(self.trials.measure.requirements, self.baseline, measured)
+                self.attempts[change.words] = Attempt(steps, measured, missing, evaded)
+                yield self.attempts[change.words]
+
+    def _is_known(self, steps: Steps) -> bool:
+        """More of the same is no other fix."""
+        return any(_knobs(fix.steps) <= _knobs(steps) for fix in self.found)
+
+    def _settle(self, attempt: Attempt) -> None:
+        """Confirm the mildest form of it that holds."""
+        for steps in self._softened(attempt.steps)[::-1]:
+            if self._is_known(steps):
+                return
+            runs = self.trials.confirm(change_of(steps))
+            if len(held := [run for run in runs if run and run.met]) == len(self.before) and not any(
+                evasion(self.trials.measure.requirements, *pair)
+                for pair in zip(self.before, held, strict=True)
+            ):
+                self.found.append(Found(steps, held, starved(self.before[0], held[0])))
+                return
+
+    def _softened(self, steps: Steps) -> list[Steps]:
+        """Ever milder forms that work with room to spare: with steps left out, or on lower rungs."""
+        forms = [steps]
+        for place in reversed(range(len(steps))):
+            now = forms[-1]
+            ladder, top = now[place]
+            milder = [(*now[:place], *now[place + 1 :])] * (len(now) > 1)
+            milder += [(*now[:place], Step(ladder, it), *now[place + 1 :]) for it in range(top)]
+            if self.trials.affords(len(milder) + 2 * len(self.before)):
+                forms += [it.steps for it in self._try(milder) if it.works and it.searched.sturdy][::-1]
+        return forms
