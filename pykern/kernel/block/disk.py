@@ -29,7 +29,8 @@ def service_time(settings: DiskSettings, request: Request, head: int) -> tuple[i
         fixed, rate = settings.read_time, settings.read_rate
     if request.start != head and request.size:
         fixed += settings.seek_time + settings.stroke_time * abs(request.start - head) // settings.capacity
-    return fixed, time_for(request.size, rate)
+    whole = max(fixed + (transfer := time_for(request.size, rate)) + request.excess, 0)
+    return max(whole - transfer, 0), min(transfer, whole)
 
 
 class Disk:

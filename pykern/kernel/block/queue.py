@@ -66,6 +66,7 @@ class RequestQueue:
         self._unindex(host)
         host.start, host.end = min(host.start, guest.start), max(host.end, guest.end)
         host.on_done += guest.on_done
+        host.excess += guest.excess
         self._index(host)
         self.merges += 1
 

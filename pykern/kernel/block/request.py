@@ -23,6 +23,7 @@ class Request:
     owner: int = -1  # the task whose data it is
     priority: IoPriority = DEFAULT_PRIORITY
     on_done: list[Callable[[Waker], None]] = field(default_factory=list)
+    excess: int = 0  # time that it needs beyond what the disk's settings say
     arrived: int = 0
     # Where it began as it arrived, and its number in order of arrival. A merge changes neither.
     key: tuple[int, int] = (0, 0)

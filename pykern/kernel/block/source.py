@@ -10,6 +10,7 @@ from pykern.kernel.interpreter import Interpreter
 from pykern.kernel.platform.base import Methods, Procedure, Source
 from pykern.kernel.platform.waiting import Event, Waiting, Waker, Why
 from pykern.kernel.task import Task
+from pykern.trace.events import IDLE
 from pykern.trace.extras import Amount, Lane, Samples, Table, Unit
 from pykern.trace.stalls import Cause
 from pykern.workload.platform.spec import DEFAULT_DISK, IoClass, IoPriority
@@ -57,33 +58,35 @@ class BlockLayer(Source):
             raise self.platform.error(f"there is no disk '{name}'")
         return next(iter(self.disks.values())) if name is None else self.disks[name]
 
-    def submit(
-        self,
-        task: Task,
-        disk: Disk,
-        start: int,
-        end: int,
-        on_done: Callable[[Waker], None],
-        *,
-        write: bool,
-        writeback: bool = False,
-        owner: int | None = None,
-    ) -> Procedure:
-        """One request. Its `owner` is the task whose data it is, if not the one that submits it."""
-        owner = task.id if owner is None else owner
-        process = task.spec.app or task.id
-        account = partial(self._account, owner, write, end - start, self.kernel.now)
-        request = Request(start, end, write, writeback, process, owner, io_priority(task), [account, on_done])
-        return disk.submit(task, request)
+    def submit(self, task: Task, disk: Disk, request: Request, on_done: Callable[[Waker], None]) -> Procedure:
+        """Of any size: the disk gets it in pieces. It is the task's own, unless it names an owner."""
+        owner = task.id if request.owner == IDLE else request.owner
+        process, priority, largest = task.spec.app or task.id, io_priority(task), disk.settings.max_request
+        starts = range(request.start, max(request.end, request.start + 1), largest)
+        left, submitted = len(starts), self.kernel.now
 
-    def transfer(self, task: Task, disk: Disk, start: int, size: int, write: bool, words: str) -> Procedure:
-        """Move any number of bytes, and sleep until all are done."""
+        def piece_done(size: int, waker: Waker) -> None:
+            nonlocal left
+            self._latencies[request.write][owner].append(self.kernel.now - submitted)
+            self._bytes[request.write][owner] += size
+            left -= 1
+            if not left:
+                on_done(waker)
+
+        for start in starts:
+            end = min(start + largest, request.end)
+            piece = Request(start, end, request.write, request.writeback, process, owner, priority)
+            piece.on_done, piece.excess = [partial(piece_done, end - start)], request.excess // len(starts)
+            yield from disk.submit(task, piece)
+
+    def transfer(self, task: Task, disk: Disk, request: Request, words: str) -> Procedure:
+        """Submit it, and sleep until it is done."""
         done = Event(self._waiting)
-        yield from self._submit_all(task, disk, start, size, done.fire, write)
+        yield from self.submit(task, disk, request, done.fire)
         yield from done.wait(task, Why(Cause.DISK, words, lane=disk.name))
 
     def raw_io(self, task: Task, step: DiskIo) -> Procedure:
-        disk = self.disk(step.disk)
+        disk, lifecycle = self.disk(step.disk), self.interpreter.lifecycle
         capacity = disk.settings.capacity
         start = self.platform.place(task, f"disk {disk.name}", step.offset, step.size, capacity)
         if start + step.size > capacity:
@@ -92,46 +95,29 @@ class BlockLayer(Source):
                 f"is {format_size(capacity)}"
             )
         done = Event(self._waiting)
-        lifecycle = self.interpreter.lifecycle
-        lifecycle.pending += 1
+        why = Why(Cause.DISK, KINDS[step.write], lane=disk.name)
 
         def finish(waker: Waker) -> None:
             lifecycle.pending -= 1
             done.fire(waker)
-            if step.post is not None:
-                self.interpreter.semaphore(step.post).post(waker.cpu, waker.context, 0, 0)
+            for name in step.posts:
+                self._post(name, waker, why)
 
-        yield from self._submit_all(task, disk, start, step.size, finish, step.write, step.writeback)
+        # What a recorded request took says nothing about another kind of disk.
+        excess = 0 if "disk" in self.kernel.config.platform else step.excess
+        lifecycle.pending += 1
+        request = Request(start, start + step.size, step.write, step.writeback, excess=excess)
+        yield from self.submit(task, disk, request, finish)
         if step.wait:
-            yield from done.wait(task, Why(Cause.DISK, KINDS[step.write], lane=disk.name))
+            yield from done.wait(task, why)
 
-    def _submit_all(
-        self,
-        task: Task,
-        disk: Disk,
-        start: int,
-        size: int,
-        on_done: Callable[[Waker], None],
-        write: bool,
-        writeback: bool = False,
-    ) -> Procedure:
-        largest = disk.settings.max_request
-        starts = range(start, start + max(size, 1), largest)
-        left = len(starts)
-
-        def one_done(waker: Waker) -> None:
-            nonlocal left
-            left -= 1
-            if not left:
-                on_done(waker)
-
-        for low in starts:
-            high = min(low + largest, start + size)
-            yield from self.submit(task, disk, low, high, one_done, write=write, writeback=writeback)
-
-    def _account(self, owner: int, write: bool, size: int, submitted: int, _: Waker) -> None:
-        self._latencies[write][owner].append(self.kernel.now - submitted)
-        self._bytes[write][owner] += size
+    def _post(self, name: str, waker: Waker, why: Why) -> None:
+        """Whoever this wakes has been waiting for the disk."""
+        semaphore = self.interpreter.semaphore(name)
+        if semaphore.waiters:
+            task = semaphore.waiters.most_urgent()
+            self._waiting.lost(task, semaphore.waiters.since(task), why)
+        semaphore.post(waker.cpu, waker.context, 0, 0)
 
     def report(self) -> None:
         extras, now = self.kernel.extras, self.kernel.now

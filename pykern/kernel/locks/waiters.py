@@ -6,11 +6,11 @@ from heapq import heappop, heappush
 from pykern.kernel.core import Kernel
 from pykern.kernel.task import Task
 
-_Entry = tuple[tuple[int, int], int, Task]  # urgency, arrival
+_Entry = tuple[tuple[int, int], tuple[int, int], Task]  # urgency, arrival
 
 
-class Waiters(OrderedDict[Task, int]):
-    """Each with its number of arrival. Most waits are alone, so none is ranked until there is a choice."""
+class Waiters(OrderedDict[Task, tuple[int, int]]):
+    """Each with when it came, and its number. None is ranked until there is a choice to make."""
 
     def __init__(self, kernel: Kernel) -> None:
         self._kernel = kernel
@@ -19,7 +19,8 @@ class Waiters(OrderedDict[Task, int]):
         self._heap: list[_Entry] = []  # those entries, and stale ones
 
     def add(self, task: Task) -> None:
-        self[task] = self._arrivals = self._arrivals + 1
+        self._arrivals += 1
+        self[task] = self._kernel.now, self._arrivals
         if self._ranked:
             self._rank(task)
 
@@ -31,6 +32,9 @@ class Waiters(OrderedDict[Task, int]):
     def rerank(self, task: Task) -> None:
         if self._ranked:
             self._rank(task)
+
+    def since(self, task: Task) -> int:
+        return self[task][0]
 
     def oldest(self) -> Task:
         return next(iter(self))

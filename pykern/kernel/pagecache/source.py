@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from functools import partial
 
 from pykern.kernel.block.disk import KINDS
+from pykern.kernel.block.request import Request
 from pykern.kernel.block.source import BlockLayer
 from pykern.kernel.interpreter import Interpreter
 from pykern.kernel.memory.processes import Process, Processes
@@ -73,7 +74,8 @@ class PageCache(Source):
         offset = self._place(task, file, step)
         if step.direct:
             words = f"direct {KINDS[step.write]} of {file.name}"
-            return self._block.transfer(task, file.disk, file.at + offset, step.size, step.write, words)
+            request = Request(file.at + offset, file.at + offset + step.size, step.write)
+            return self._block.transfer(task, file.disk, request, words)
         return (self._write if step.write else self._read_file)(
             task, file, offset, step.size, offset == before
         )
@@ -162,7 +164,7 @@ class PageCache(Source):
             self._read[task.id] += min(end, stop) - page
             arrived = partial(self._arrived, file, page, end, done)
             yield from self._block.submit(
-                task, file.disk, file.place(page), file.place(end), arrived, write=False
+                task, file.disk, Request(file.place(page), file.place(end)), arrived
             )
             yield from in_kernel(self.settings.submit_time)
         yield from done.wait(task, Why(Cause.DISK, f"{what} {file.name}", lane=file.disk.name))

@@ -7,6 +7,7 @@ from itertools import count
 
 from pykern.base.units import MS
 from pykern.kernel.block.disk import Disk
+from pykern.kernel.block.request import Request
 from pykern.kernel.block.source import BlockLayer
 from pykern.kernel.interpreter import Interpreter
 from pykern.kernel.memory.zone import Zone
@@ -162,10 +163,8 @@ class Writeback(Source):
         self.writing += end - start
         file.writes[done := Event(self._waiting)] = None
         written = partial(self._written, file, start, end, owner, done)
-        places = file.place(start), file.place(end)
-        yield from self._block.submit(
-            task, file.disk, *places, written, write=True, writeback=writeback, owner=owner
-        )
+        request = Request(file.place(start), file.place(end), True, writeback, owner=owner)
+        yield from self._block.submit(task, file.disk, request, written)
         yield from in_kernel(self.settings.submit_time)
 
     def _written(self, file: File, start: int, end: int, owner: int, done: Event, waker: Waker) -> None:

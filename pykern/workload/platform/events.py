@@ -25,6 +25,11 @@ def size(node: Node) -> int:
     return node.parsed(parse_size) if isinstance(node.value, str) else node.whole(0, LARGEST_SIZE)
 
 
+def names(node: Node) -> tuple[str, ...]:
+    """One, or a list."""
+    return (node.value,) if isinstance(node.value, str) else tuple(item.text() for item in node.items())
+
+
 def _amount(node: Node, least: int = 1) -> int:
     if not least <= (amount := size(node)) <= LARGEST_ACCESS:
         raise node.is_not(f"a size from {least} byte{'s' * (least != 1)} to 64GB")
@@ -38,7 +43,9 @@ def _offset(node: Node) -> Offset:
 
 
 def _disk_io(node: Node, write: bool) -> SourceStep:
-    fields = Fields(node, ("disk", "size", "offset", "wait", "post", *["writeback"] * write))
+    fields = Fields(
+        node, ("disk", "size", "offset", "wait", "post", "slower", "faster", *["writeback"] * write)
+    )
     return steps.DiskIo(
         disk=fields.optional("disk", Node.text),
         write=write,
@@ -46,7 +53,8 @@ def _disk_io(node: Node, write: bool) -> SourceStep:
         offset=_where(fields, "next"),
         wait=fields.get("wait", Node.flag, True),
         writeback=fields.get("writeback", Node.flag, False),
-        post=fields.optional("post", Node.text),
+        posts=fields.get("post", names, ()),
+        excess=fields.get("slower", Node.time, 0) - fields.get("faster", Node.time, 0),
     )
 
 

@@ -1,13 +1,13 @@
 """The "platform" object of a file."""
 
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 
 from pykern.base.errors import PykernError
 from pykern.workload.platform import settings, steps
-from pykern.workload.platform.events import size
+from pykern.workload.platform.events import names, size
 from pykern.workload.platform.spec import RANKS, AppSpec, FileSpec, PlatformSpec
-from pykern.workload.platform.spelling import plain
+from pykern.workload.platform.spelling import listed, plain
 from pykern.workload.platform.usage import check_names, source_steps
 from pykern.workload.rtapp.literals import Pair, inline, literal
 from pykern.workload.rtapp.node import Fields, Node
@@ -27,7 +27,7 @@ def read_platform(node: Node) -> PlatformSpec:
         disks=disks,
         files={it.key: _file(it) for it in _named(fields, "files")},
         apps={it.key: _app(it) for it in _named(fields, "apps")},
-        wake_interrupts=fields.get("wake_interrupts", _names, ()),
+        wake_interrupts=fields.get("wake_interrupts", names, ()),
     )
 
 
@@ -48,10 +48,6 @@ def _named(fields: Fields, key: str) -> list[Node]:
             raise member.error("this name is given twice")
         seen.add(member.key)
     return members
-
-
-def _names(node: Node) -> tuple[str, ...]:
-    return tuple(item.text() for item in node.items())
 
 
 def _settings(fields: Fields, keys: Collection[str]) -> dict[str, str]:
@@ -81,7 +77,7 @@ def _app(node: Node) -> AppSpec:
     kinds = {kind: kind for kind in RANKS}
     return AppSpec(
         components=fields.optional("components", lambda it: tuple(item.choice(kinds) for item in it.items())),
-        clients=fields.get("clients", _names, ()),
+        clients=fields.get("clients", names, ()),
         running=fields.optional("running", Node.flag),
         settings=_settings(fields, settings.APP_KEYS),
     )
@@ -104,15 +100,11 @@ def spell_platform(spec: PlatformSpec) -> Iterator[Pair]:
                 "{" + ", ".join(f"{literal(name)}: {inline(pairs)}" for name, pairs in table.items()) + "}",
             )
     if spec.wake_interrupts:
-        yield "wake_interrupts", _listed(spec.wake_interrupts)
+        yield "wake_interrupts", listed(spec.wake_interrupts)
 
 
 def _app_pairs(app: AppSpec) -> list[Pair]:
-    pairs = [] if app.components is None else [("components", _listed(app.components))]
-    pairs += [("clients", _listed(app.clients))] * bool(app.clients)
+    pairs = [] if app.components is None else [("components", listed(app.components))]
+    pairs += [("clients", listed(app.clients))] * bool(app.clients)
     pairs += [] if app.running is None else [("running", literal(app.running))]
     return pairs + plain(**app.settings)
-
-
-def _listed(names: Iterable[str]) -> str:
-    return f"[{', '.join(map(literal, names))}]"

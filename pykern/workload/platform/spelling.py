@@ -1,5 +1,6 @@
 """From the platform's steps to events: the way back from events.py."""
 
+from collections.abc import Iterable
 from functools import lru_cache
 
 from pykern.workload.platform import steps
@@ -24,11 +25,17 @@ def plain(**values: str | int | bool | None) -> list[Pair]:
     ]
 
 
+def listed(names: Iterable[str]) -> str:
+    return f"[{', '.join(map(literal, names))}]"
+
+
 @lru_cache(maxsize=1)  # a step is asked about each key in turn
 def _event(step: SourceStep) -> Pair:
     match step:
-        case steps.DiskIo(disk, write, size, offset, wait, writeback, post):
-            pairs = plain(disk=disk, size=size, offset=offset, writeback=writeback, post=post)
+        case steps.DiskIo(disk, write, size, offset, wait, writeback, posts, excess):
+            pairs = plain(disk=disk, size=size, offset=offset, writeback=writeback)
+            pairs += [("post", listed(posts))] * bool(posts)
+            pairs += [("slower" if excess > 0 else "faster", time(abs(excess)))] * bool(excess)
             return "disk_write" if write else "disk_read", inline(pairs + [("wait", "false")] * (not wait))
         case steps.FileIo(file, True, size, "next", False) if file == IORUN_FILE:
             return "iorun", str(size)

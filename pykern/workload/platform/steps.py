@@ -47,7 +47,8 @@ class DiskIo(BlockStep):
     offset: Offset = "next"
     wait: bool = True
     writeback: bool = False  # a write that nobody is in a hurry for
-    post: str | None = None  # a semaphore that its completion raises
+    posts: tuple[str, ...] = ()  # semaphores that its completion raises
+    excess: int = 0  # how much longer it took in a recording than the disk's settings say; may be negative
 
 
 @dataclass(frozen=True, slots=True)

@@ -15,7 +15,8 @@ def source_steps(workload: Workload) -> Iterator[SourceStep]:
     for program in programs.values():
         yield from _among(outline(program))
     for source in workload.interrupts:
-        for actions in (source.actions, *(arrival.actions for arrival in source.arrivals)):
+        written = source.arrivals if isinstance(source.arrivals, tuple) else ()
+        for actions in (source.actions, *(arrival.actions for arrival in written)):
             yield from _among(actions)
 
 

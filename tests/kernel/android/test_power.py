@@ -37,7 +37,7 @@ def test_a_timer_of_100_ms_is_10_ms_late_on_an_idle_phone_unless_a_lock_is_held(
 
 @pytest.mark.parametrize(("load_every", "measured"), [("1s", 35), ("10ms", 42), ("1ms", 80)])
 def test_a_timer_of_1_ms_is_no_later_than_was_measured_on_a_phone(load_every, measured):
-    """What a load did is not known, so their figures are only bounds here. The collector's pause is 2.5 ms."""
+    """What a load did is not known, so their figures are only bounds. The collector pauses for 2.5 ms."""
     tasks = {
         "t": {"app": "a", "new": "16kB", "sleep": "1ms"},
         "load": {"app": "a", "timer": {"period": load_every}, "java": {"ref": "load", "run": 500}},
