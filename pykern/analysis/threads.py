@@ -6,15 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pykern.analysis.arrays import Ints
-from pykern.analysis.cpus import Intervals
+from pykern.analysis.arrays import Ints, joined
+from pykern.analysis.cpus import Intervals, between, rank
 from pykern.analysis.history import History
 from pykern.analysis.locks import Evidence, lock_waits
 from pykern.analysis.run import Run
 from pykern.analysis.selection import select_tasks
 from pykern.analysis.spans import ASLEEP, FORKED, RUNNING, WOKEN, Spans
-from pykern.analysis.split import Split, Splitter
+from pykern.analysis.split import Splitter
 from pykern.analysis.tasks import TaskFigures
+from pykern.analysis.throttling import throttling
 from pykern.base.errors import PykernError
 from pykern.base.units import MS
 from pykern.trace.events import IDLE, Context, Events, Kind, State
@@ -24,7 +25,7 @@ from pykern.trace.trace import Outcome
 INTERRUPT = IDLE
 """As a waker: an interrupt or a timer."""
 _SHORTEST_THROTTLE = MS
-_WAITS_EXAMINED = 200  # of a recording's task, the longest: each takes a while
+_WAITS_EXAMINED = 300  # of a recording's task, the longest: each takes a while
 
 
 class Doing(IntEnum):
@@ -51,7 +52,8 @@ class Thread(NamedTuple):
 
 def thread_of(run: Run, history: History, task: int) -> Thread:
     spans = history.spans(task)
-    blocked, throttled = _locked(history, task), _throttled(run, history, task)
+    blocked = _locked(history, task)
+    throttled = _said_throttled(history, task) if run.trace.emulated else _seen_throttled(history, task)
     edges = [np.array([run.trace.start]), spans.start, spans.end, *blocked, *throttled]
     times = np.unique(np.clip(np.concatenate(edges), run.trace.start, run.trace.end))
     times = times[: max(1, np.searchsorted(times, run.trace.end))]
@@ -81,25 +83,30 @@ def _locked(history: History, task: int) -> Intervals:
     return Intervals(holds["start"], holds["end"])
 
 
-def _throttled(run: Run, history: History, task: int) -> Intervals:
-    spans = history.spans(task)
-    if run.trace.emulated:
-        said = history.events(Kind.REASON, task)
-        throttling = [it for it in np.unique(said["arg"]).tolist() if Reason.of(it).throttles]
-        # A reason holds until the next, or until the task next gets a CPU.
-        turns = np.append(spans.start[spans.phase == RUNNING], run.trace.end)
-        next_turn = turns.take(np.searchsorted(turns, said["time"], "right"), mode="clip")
-        ends = np.minimum(np.append(said["time"][1:], run.trace.end), next_turn)
-        chosen = np.isin(said["arg"], throttling)
-        return Intervals(said["time"][chosen], ends[chosen])
-    length = (spans.end - spans.start) * spans.waiting
+def _said_throttled(history: History, task: int) -> Intervals:
+    """An emulation's reason holds until the next, or until the task next gets a CPU."""
+    spans, said, end = history.spans(task), history.events(Kind.REASON, task), history.trace.end
+    turns = np.append(spans.start[spans.phase == RUNNING], end)
+    next_turn = turns.take(np.searchsorted(turns, said["time"], "right"), mode="clip")
+    ends = np.minimum(np.append(said["time"][1:], end), next_turn)
+    chosen = np.isin(said["arg"], [it for it in np.unique(said["arg"]).tolist() if Reason.of(it).throttles])
+    return Intervals(said["time"][chosen], ends[chosen])
+
+
+def _seen_throttled(history: History, task: int) -> Intervals:
+    spans, splitter = history.spans(task), Splitter(history, None)
+    length = (spans.end - spans.start) * (spans.waiting & (spans.row >= 0))
     longest = np.argsort(-length, kind="stable")[:_WAITS_EXAMINED]
-    examined = np.sort(longest[length[longest] >= _SHORTEST_THROTTLE])
-    splitter, held = Splitter(history, None), np.zeros(len(examined), np.int64)
-    for row, span in enumerate(examined.tolist()):
-        splitter.runnable(split := Split(), task, span, int(spans.start[span]), int(spans.end[span]))
-        held[row] = split.parts["throttled"]
-    return Intervals(spans.start[examined], spans.start[examined] + held)
+    starts, ends = [], []
+    for span in np.sort(longest[length[longest] >= _SHORTEST_THROTTLE]).tolist():
+        own = int(rank(history.trace.events["prio"][spans.row[span : span + 1]])[0])
+        for number, low, high in splitter.queues(task, span):
+            cpu = history.cpus[number]
+            cuts = np.concatenate([[low], between(cpu.stint_start, low, high), [high]])
+            held = throttling(cpu, cpu.stint_at(cuts[:-1]), own, low, high).stints
+            starts.append(cuts[:-1][held])
+            ends.append(cuts[1:][held])
+    return Intervals(joined(starts), joined(ends))
 
 
 def _wakers(history: History, task: int) -> tuple[Ints, Ints]:

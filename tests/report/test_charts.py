@@ -59,6 +59,11 @@ def test_a_recording_tells_a_blocked_task_from_a_sleeping_one():
     assert bars(script.sleep(5000).result(7000)) == {"a": "#bb-#.."}
 
 
+def test_a_recorded_task_that_waits_while_its_cpu_idles_is_throttled():
+    script = Script().switch(0, "a").switch(2000, None).switch(5000, "b").sleep(6000, "a")
+    assert bars(script.result(7000))["a"] == "##ttt-#"
+
+
 def test_svg(tmp_path):
     pykern.replay(TWO_TASKS, sched="rm", duration="10ms").write_svg(path := tmp_path / "chart.svg")
     shapes = ElementTree.parse(path).getroot()

@@ -54,7 +54,7 @@ def test_a_comparison(browser, tmp_path):
         lanes = page.locator("[data-widget=timeline] .ytick text").all_text_contents()
         assert lanes == ["recording, CPU 0", "CFS, CPU 0", "BFS, CPU 0"]
         table = page.locator(".sortable").first
-        table.get_by_role("columnheader", name="p99").click()
+        table.get_by_role("columnheader", name="p99", exact=True).click()
         cells = table.locator("td:nth-child(8)").evaluate_all("cells => cells.map(it => it.dataset.value)")
         values = [int(value) for value in cells if value]
         assert values == sorted(values, reverse=True)
