@@ -17,6 +17,7 @@ _HOMES = {
     "Sweep": "api._sweep",
     "Task": "kernel.task",
     "Trace": "trace.trace",
+    "Tuning": "api._tune",
     "Workload": "workload.workload",
     "bench": "api._bench",
     "compare": "api._compare",
@@ -27,6 +28,7 @@ _HOMES = {
     "replay": "api._replay",
     "stats": "api._stats",
     "sweep": "api._sweep",
+    "tune": "api._tune",
     "why": "api._why",
 }
 
@@ -43,6 +45,7 @@ __all__ = [
     "Sweep",
     "Task",
     "Trace",
+    "Tuning",
     "Workload",
     "bench",
     "compare",
@@ -53,6 +56,7 @@ __all__ = [
     "replay",
     "stats",
     "sweep",
+    "tune",
     "why",
 ]
 
@@ -66,6 +70,7 @@ if TYPE_CHECKING:
     from pykern.api._results import Comparison, Result
     from pykern.api._stats import stats
     from pykern.api._sweep import Sweep, sweep
+    from pykern.api._tune import Tuning, tune
     from pykern.api._why import Explanation, why
     from pykern.base.errors import DeadlockError, PykernError
     from pykern.kernel.machine import Machine

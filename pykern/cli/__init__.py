@@ -20,6 +20,7 @@ COMMANDS = {
     "replay": "Emulate a trace or a workload under one scheduler.",
     "stats": "The figures of a recording, as it is.",
     "why": "Take a task's worst waits apart.",
+    "tune": "Find the smallest changes that meet a requirement.",
     "sweep": "Run a grid of machines, and rank them.",
     "convert": "Save the workload behind a trace, to edit and replay.",
     "generate": "Make random periodic task sets.",
