@@ -66,6 +66,10 @@ class VruntimeQueue(CfsRq):
         credit = self.min_granularity if se.idle else self.latency
         return credit // 2 if "GENTLE_FAIR_SLEEPERS" in self.features else credit
 
+    def slept_long(self, se: SchedEntity) -> None:
+        """The queue has moved on meanwhile, so it wakes with a sleeper's whole credit."""
+        se.vruntime -= self.latency
+
     def task_fork(self, child: SchedEntity) -> None:
         """In the parent's queue. The child starts a slice behind, so that forking gains nobody time."""
         self.update_curr()

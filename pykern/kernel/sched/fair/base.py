@@ -74,6 +74,9 @@ class FairClass(SchedClass):
         init_load_avg(child.se)
         child.se.cfs_rq.task_fork(child.se)
 
+    def task_slept_long(self, task: Task) -> None:
+        task.se.cfs_rq.slept_long(task.se)
+
     def select_task_rq(self, task: Task, this_cpu: int, flags: int) -> int:
         se: SchedEntity = task.se
         if self.smp is None or (se.delayed and task.can_run_on(se.cfs_rq.cpu.number)):

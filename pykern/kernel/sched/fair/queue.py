@@ -84,6 +84,9 @@ class CfsRq:
     def yield_entity(self, se: SchedEntity) -> None:
         raise NotImplementedError
 
+    def slept_long(self, se: SchedEntity) -> None:
+        """The new entity has been asleep since before the run began."""
+
     def task_fork(self, child: SchedEntity) -> None:
         pass
 
