@@ -1,0 +1,118 @@
+"""Keeping tasks to the CPUs that are online, and to those that a recording gave them.
+
+Both narrow a task's affinity, which every class and balancer already obeys.
+"""
+
+from __future__ import annotations
+
+from bisect import bisect_right
+from functools import cache
+from typing import TYPE_CHECKING
+
+from pykern.base.units import FOREVER
+from pykern.kernel.hardware.hotplug import Hotplug
+from pykern.kernel.task import Task
+from pykern.workload.hardware import RECORDED, URGENT_POLICIES, Place, Placements
+
+if TYPE_CHECKING:
+    from pykern.kernel.core import Kernel
+
+ANY_CPU = -1
+UNRECORDED = Place(ANY_CPU)
+
+
+class Cursor:
+    """Where a task has got to among its recorded places."""
+
+    __slots__ = ("cpu", "follows", "lasts_until", "online", "place", "placements", "roams")
+
+    def __init__(self, placements: Placements | None, follows: bool) -> None:
+        self.placements = placements
+        self.follows = follows  # it goes where the recording did
+        self.place = UNRECORDED
+        self.lasts_until = FOREVER  # the work at which its next place begins
+        self.cpu = ANY_CPU  # that its wake-ups go to; with ANY_CPU, its class chooses
+        self.roams = False  # placement is recorded, and yet it has several CPUs
+        self.online: frozenset[int] | None = None  # the CPUs that were, when its affinity was last narrowed
+
+    def advance(self, task: Task) -> None:
+        if not self.placements:
+            return
+        work, done = self.placements.work, task.entity.work_done
+        end = FOREVER if task.spec.recorded_work is None else task.spec.recorded_work + 1
+        if done >= end:  # it has outrun its recording
+            self.place, self.lasts_until = Place(ANY_CPU, self.place.source), FOREVER
+            return
+        following = bisect_right(work, done)
+        self.place = self.placements.places[following - 1]
+        self.lasts_until = work[following] if following < len(work) else end
+
+
+class Placer:
+    def __init__(self, kernel: Kernel) -> None:
+        self.kernel = kernel
+        self.hotplug = Hotplug(kernel, self._move_off_offline_cpus)
+        self.cursors: list[Cursor] = []  # by task
+        self.roaming: set[Task] = set()  # all runnable tasks that roam, and some that have slept since
+        self._as_recorded = kernel.config.hardware.placement == RECORDED
+        self._narrowed: list[Task] = []  # since the online CPUs last changed; all runnable tasks are here
+        self._cpus_of = cache(lambda place: frozenset([place.cpu, *place.moved_to]))
+
+    def affinity_set(self, task: Task) -> None:
+        """The task is new, or its own affinity has changed."""
+        if task.id == len(self.cursors):
+            placements = self.kernel.workload.hardware.placements.get(task.spec.id)
+            # A task that --set has moved to another class is placed by that class's rules.
+            same_class = placements is not None and placements.real_time == (task.policy in URGENT_POLICIES)
+            self.cursors.append(Cursor(placements, self._as_recorded and same_class))
+            self.cursors[-1].advance(task)
+        self._narrow(task, self.cursors[task.id])
+
+    def refresh(self, task: Task, cursor: Cursor) -> None:
+        """A task wakes, and its place, or the set of online CPUs, is not what it was."""
+        cursor.advance(task)
+        if cursor.follows or cursor.online is not self.hotplug.online:
+            self._narrow(task, cursor)
+
+    def may_pull(self) -> bool:
+        """Could a balancer find a task to move? Under recorded placement, nearly all have one CPU."""
+        for task in list(self.roaming):
+            if not task.entity.on_rq:
+                self.roaming.remove(task)
+            elif not task.entity.on_cpu:
+                return True
+        return not self._as_recorded
+
+    def _narrow(self, task: Task, cursor: Cursor) -> None:
+        kernel, online, own = self.kernel, self.hotplug.online, task.own_cpus
+        if cursor.online is not online:
+            cursor.online = online
+            self._narrowed.append(task)
+        # As in the kernel, a task whose own CPUs are all offline may run on any; a stopper thread stays.
+        cpus = online if own is None else own & online or (online if task.spec.program else own)
+        cursor.cpu = cursor.place.cpu if cursor.follows and cursor.place.cpu in cpus else ANY_CPU
+        if cursor.cpu != ANY_CPU:
+            recorded = self._cpus_of(cursor.place)
+            cpus = recorded if recorded <= cpus else recorded & cpus
+        cursor.roams = self._as_recorded and len(cpus) > 1
+        if cursor.roams:
+            self.roaming.add(task)
+        narrower = cpus if len(cpus) < len(kernel.cpus) else None
+        if narrower is not task.cpus:
+            task.cpus, kernel.has_affinities = narrower, True
+            kernel.queues.allow(task.entity, cpus)
+
+    def _move_off_offline_cpus(self) -> None:
+        """Sleepers learn of the change when they wake."""
+        runnable, self._narrowed = [task for task in self._narrowed if task.entity.on_rq], []
+        for task in runnable:
+            self._narrow(task, self.cursors[task.id])
+        for task in runnable:
+            if task.can_run_on(task.entity.cpu):
+                continue
+            if task.entity.on_cpu:
+                task.sched_class.evict(task)
+            elif task.sched_class.per_cpu:
+                task.sched_class.migrate(task, self.kernel.fallback_cpu(task))
+            else:  # it may have been about to run there, so another CPU must look at the queue
+                self.kernel.reclassify(task)
