@@ -195,6 +195,10 @@ class Kernel:
         if not task.can_run_on(task.entity.cpu):
             task.sched_class.evict(task)
 
+    def may_pull(self) -> bool:
+        """False where it is known that no waiting task may leave its CPU."""
+        return not self.board or self.board.placer.may_pull()
+
     def fallback_cpu(self, task: Task) -> int:
         """The task's own CPU, or else the least busy one that it may use."""
         if task.can_run_on(task.entity.cpu):

@@ -149,7 +149,7 @@ class Interpreter:
         """`_act` for the commonest action, in fewer calls."""
         cpu = task.entity.cpu
         self.semaphore(step.semaphore).post(cpu, IN_TASK, WAKE_SYNC * step.sync, 0)
-        return not self.kernel.rqs[cpu].need_resched
+        return not self.kernel.rqs[cpu].need_resched or self.sections.holds_a_lock(task)
 
     def _run(self, task: Task, step: p.Run) -> bool:
         work = step.duration if isinstance(step.duration, int) else task.draw(step.duration)

@@ -20,11 +20,15 @@ class Sections:
         self.kernel = kernel
         self._model = kernel.config.preempt
         self._leave_step = Call(self._leave)
+        self._are_recorded = bool(kernel.workload.hardware.sections)
+        # Those that a recording of PREEMPT_RT shows were raw spinlocks.
+        are_raw = self._are_recorded and kernel.workload.hints.preempt == self._model == "rt"
+        self._preemptible = PREEMPTIBLE.get("full" if are_raw else self._model, ())
 
     def run(self, task: Task, section: Section, work: int) -> None:
         kernel, cpu = self.kernel, task.entity.cpu
         rq = kernel.rqs[cpu]
-        if section in PREEMPTIBLE.get(self._model, ()):
+        if section in self._preemptible:
             task.entity.work_left = work
             return
         if rq.need_resched and not rq.preempt_off:  # a switch that is already due comes first
@@ -41,17 +45,25 @@ class Sections:
         task.entity.work_left = work
         task.pushed.append(self._leave_step)
 
+    def holds_a_lock(self, waker: Task) -> bool:
+        """A recorded waker whose next work cannot be preempted took its lock before it made the wake-up."""
+        if not self._are_recorded or waker.steps is not waker.plain_steps:
+            return False
+        holds = _next_section(waker) is Section.SPINLOCK and Section.SPINLOCK not in self._preemptible
+        self.kernel.rqs[waker.entity.cpu].preempt_off |= holds
+        return holds
+
     def _leave(self, task: Task) -> bool:
         kernel, cpu = self.kernel, task.entity.cpu
         rq = kernel.rqs[cpu]
         kernel.queues.record(Kind.SECTION_EXIT, cpu, task.id, IDLE, 0, 0)
-        rq.preempt_off = self._model == "none" and _stays_in_kernel(task)
+        rq.preempt_off = self._model == "none" and _next_section(task) is not Section.USER
         kernel.interrupts.unmask(cpu)
         return not (rq.need_resched or rq.in_interrupt)
 
 
-def _stays_in_kernel(task: Task) -> bool:
+def _next_section(task: Task) -> Section:
     if not task.pushed and (step := next(task.steps, None)):
         task.pushed.append(step)
     upcoming = task.pushed[-1] if task.pushed else None
-    return isinstance(upcoming, Run) and upcoming.section is not Section.USER
+    return upcoming.section if isinstance(upcoming, Run) else Section.USER

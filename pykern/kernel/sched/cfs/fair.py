@@ -78,7 +78,7 @@ class FairClass(QueueBackedClass[SchedEntity]):
         self.balancer.rebalance_domains(cpu)
 
     def about_to_idle(self, cpu: int) -> bool:
-        return self.balancer.idle_balance(cpu)
+        return self.kernel.may_pull() and self.balancer.idle_balance(cpu)
 
     def evict(self, task: Task) -> None:
         self.stopper.migrate_running(task)
