@@ -119,3 +119,46 @@ def test_offline_cpus_do_not_lower_the_average():
     """With them it would be 1.5 tasks a CPU, and the CPU with two would not pull."""
     result = run(*crowded_on(0, 4), *(hog(name, cpus=[1]) for name in "ab"), cpus=4, offline="2-3")
     assert last_cpus(result, 4) == [0, 0, 0, 1]
+
+
+def latecomers(at, count=2):
+    return [task(f"late-{n}", ANYWHERE, Loop((Run(ms(100)),)), cpus=[0], at=at) for n in range(count)]
+
+
+@pytest.mark.parametrize(("at", "pulled"), [(210, 264), (300, 392), (400, 592), (600, 792)])
+def test_after_a_move_the_interval_starts_at_64_ms_and_doubles_up_to_the_cap(at, pulled):
+    result = run(*crowded_on(0, 3), hog("resident", cpus=[1]), *latecomers(at), cpus=2, duration=800)
+    assert result.times(Kind.MIGRATE) == [200, pulled]
+
+
+def test_a_larger_machine_backs_off_to_256_ms_and_no_further():
+    residents = [hog(f"resident-{cpu}", cpus=[cpu]) for cpu in range(8)]
+    result = run(*residents, *latecomers(300), cpus=8, duration=600)
+    assert result.times(Kind.MIGRATE)[0] == 1 + 2 * 256  # from the first tick
+
+
+def test_an_idle_cpu_that_finds_only_pinned_tasks_backs_off_further():
+    """It looks at 4, 12, 28, 60, 124 and 252 ms; the tasks are free from about 140."""
+    freed = [task(f"hog-{n}", Run(ms(70)), ANYWHERE, Loop((Run(ms(100)),)), cpus=[0]) for n in range(2)]
+    assert run(*freed, cpus=2, duration=300).times(Kind.MIGRATE) == [252]
+
+
+@pytest.mark.parametrize(("limit", "moved"), [(32, 4), (2, 2)])
+def test_one_pull_takes_half_the_difference_within_nr_migrate(limit, moved):
+    """Nine against one. Behind a real-time task, all nine wait and none is hot."""
+    tasks = *crowded_on(0, 9), hog("resident", cpus=[1]), hog("rt", cpus=[0], fifo=1, at=195)
+    result = run(*tasks, cpus=2, duration=210, sysctl={"sched_nr_migrate": limit})
+    assert result.times(Kind.MIGRATE) == [200] * moved
+
+
+def test_the_migration_thread_comes_on_the_fourth_failure():
+    """The idle core looks at 4 ms, and then each millisecond, as it fails."""
+    result = run(*hogs(2), topology="1x2x2", duration=20)
+    assert result.times(Kind.MIGRATE) == [7]
+
+
+@pytest.mark.parametrize(("features", "pulled"), [("NO_LB_MIN", 4), ("LB_MIN", 5)])
+def test_lb_min_spares_the_lightest_tasks_until_a_balance_has_failed(features, pulled):
+    light = [task(f"light-{n}", ANYWHERE, Loop((Run(ms(100)),)), cpus=[0], nice=19) for n in range(2)]
+    sysctl = {"sched_features": features, "sched_migration_cost_ns": 0, "sched_latency_ns": "2ms"}
+    assert run(*light, cpus=2, duration=20, sysctl=sysctl).times(Kind.MIGRATE) == [pulled]

@@ -73,3 +73,30 @@ def test_an_overrun_found_at_a_switch_throttles_before_the_next_pick():
     sysctl = {"sched_rt_period_us": 10_000, "sched_rt_runtime_us": 3200}
     result = run(task("first", Run(ms(3.5)), fifo=20), task("next", Run(ms(1)), fifo=10), sysctl=sysctl)
     assert result.latencies["next"] == [5]
+
+
+def test_a_pull_looks_past_cpus_that_have_nothing_waiting():
+    waiting = task("waiting", SetAffinity(frozenset([1, 2])), Sleep(ms(2)), Run(ms(1)), fifo=10, cpus=[2])
+    others = [hog(f"on-{cpu}", fifo=30, cpus=[cpu], at=1) for cpu in (0, 2)]
+    brief = task("brief", Run(ms(4)), fifo=20, cpus=[1], at=1)
+    assert run(waiting, brief, *others, cpus=3, duration=20).stays["waiting"][-1] == (5, 6, 1)
+
+
+def test_a_push_passes_over_a_pinned_task():
+    free = task("free", SetAffinity(None), Run(ms(5)), fifo=10, cpus=[0])
+    pinned = [task(name, Run(ms(5)), fifo=fifo, cpus=[0], at=1) for name, fifo in (("a", 20), ("b", 30))]
+    assert run(free, *pinned, cpus=2).stays["free"] == [(0, 1, 0), (1, 5, 1)]
+
+
+@pytest.mark.parametrize(("running", "cpus", "woken_on"), [(10, [0], 1), (10, None, 0), (20, None, 1)])
+def test_a_woken_task_leaves_its_cpu_to_an_equal_or_a_pinned_task(running, cpus, woken_on):
+    woken = task("woken", Sleep(ms(5)), Run(ms(1)), fifo=20)
+    other = task("other", SetAffinity(cpus and frozenset(cpus)), Run(ms(9)), fifo=running, cpus=[0], at=1)
+    assert run(woken, other, cpus=2).stays["woken"][-1] == (5, 6, woken_on)
+
+
+def test_a_cpu_borrows_half_of_what_the_other_has_to_spare_at_a_time():
+    """Of 2 ms to spare it takes 1, then 0.5, 0.25 and so on, until a step is less than a tick of 0.1 ms."""
+    sysctl = {"sched_rt_period_us": 100_000, "sched_rt_runtime_us": 2000}
+    result = run(hog("rt", fifo=50, cpus=[0]), cpus=2, duration=40, hz=10_000, sysctl=sysctl)
+    assert result.spans("rt") == [(0, 4)]
