@@ -25,7 +25,6 @@ _ABOUT_WORK = ("cpu", "cpu_share", "busy_share", "wakeups")
 class Usage(NamedTuple):
     """What some tasks did and suffered in one run."""
 
-    cpu: int
     work: int
     wakeups: int
     rounds: int  # wake-ups, less those within a job, as after waiting for a lock
@@ -38,7 +37,6 @@ class Usage(NamedTuple):
     def of(cls, run: Run, tasks: TaskFigures) -> "Usage":
         latency, jobs = tasks.latency_with_open, tasks.jobs
         return cls(
-            cpu=tasks.cpu_ns,
             work=sum(run.trace.tasks[index].work_ns for index in tasks.indexes),
             wakeups=tasks.wakeups,
             rounds=min(tasks.wakeups, jobs.count) if jobs else tasks.wakeups,
@@ -134,7 +132,7 @@ class Cost(NamedTuple):
 
 # By figure: its unit, the sign of a loss, and the least loss that is told, as a share and as an amount.
 _COSTS = {
-    "cpu": (Unit.TIME, -1, 0.02, 1000 * US),
+    "work": (Unit.TIME, -1, 0.02, 1000 * US),
     "misses": (Unit.COUNT, 1, 0.1, 1),
     "p99": (Unit.TIME, 1, 0.25, 100 * US),
     "preempted": (Unit.TIME, 1, 0.25, 5000 * US),
@@ -142,7 +140,7 @@ _COSTS = {
 
 
 def costs(before: Sequence[Measurement], after: Sequence[Measurement]) -> list[Cost]:
-    """The losses that stand clear of the spread between runs: CPU time first, and the largest first."""
+    """The losses that stand clear of the spread between runs: work first, and the largest first."""
     found = [cost for name in before[0].everyone for cost in _costs_of(name, before, after)]
     return sorted(found, key=lambda it: (list(_COSTS).index(it.figure), -abs(it.after - it.before)))
 

@@ -23,16 +23,16 @@ def pin(threads: Threads) -> Iterator[Ladder]:
         return
     if any(task.cpus for task in movable.specs):
         yield from thread_ladder(movable, [_taskset(movable, set(range(scene.config.cpus)))], "unpin")
-    if quiet := set(_quietest(threads)[: len(movable.indexes)]):
-        is_new = len(quiet) < scene.config.cpus and any(
-            set(task.cpus or ()) != quiet for task in movable.specs
-        )
+    online = _quietest(threads)
+    if quiet := set(online[: len(movable.indexes)]):
+        is_new = len(quiet) < len(online) and any(set(task.cpus or ()) != quiet for task in movable.specs)
         yield from thread_ladder(movable, [_taskset(movable, quiet)] * is_new, "affinity")
 
 
 def set_apart(targets: Threads, rivals: Threads) -> Iterator[Ladder]:
-    own, rivals = set(_quietest(targets)[: len(targets.indexes)]), _movable(rivals)
-    if (rest := set(range(targets.scene.config.cpus)) - own) and own and rivals:
+    quiet, count, rivals = _quietest(targets), len(targets.indexes), _movable(rivals)
+    own, rest = set(quiet[:count]), set(quiet[count:])
+    if rest and rivals:
         away = _taskset(rivals, rest)
         both = [away + _taskset(movable, own)] if (movable := _movable(targets)) else []
         yield from thread_ladder(rivals, [away, *both], "affinity")
@@ -71,7 +71,7 @@ def _taskset(threads: Threads, cpus: set[int]) -> Change:
 
 def move_interrupts(targets: Threads, clues: Clues) -> Iterator[Ladder]:
     scene = targets.scene
-    if scene.config.cpus == 1 or not clues.is_notable("irq_latency", "handler", "softirq"):
+    if len(quiet := _quietest(targets)) < 2 or not clues.is_notable("irq_latency", "handler", "softirq"):
         return
     devices = None
     if scene.recording:  # inference adds sources of its own, which are no device's
@@ -80,7 +80,6 @@ def move_interrupts(targets: Threads, clues: Clues) -> Iterator[Ladder]:
         }
     sources = [it for it in scene.workload.interrupts if devices is None or it.name in devices]
     loads = Counter({it.name: _load(it, clues.cpus, scene.run.trace.duration_ns) for it in sources})
-    quiet = _quietest(targets)
     refuge = next((cpu for cpu in quiet if cpu not in clues.cpus), quiet[-1])
     for name, load in loads.most_common(_MOST_INTERRUPTS):
         if load and name.isprintable() and "/" not in name:
@@ -95,7 +94,7 @@ def move_interrupts(targets: Threads, clues: Clues) -> Iterator[Ladder]:
                 notes=("Stop irqbalance, or it will move the interrupt back.",),
             )
             free = _movable(targets) if any(refuge in (it.cpus or [refuge]) for it in targets.specs) else None
-            both = [move + _taskset(free, set(range(scene.config.cpus)) - {refuge})] if free else []
+            both = [move + _taskset(free, set(quiet) - {refuge})] if free else []
             yield from ladder("interrupt", name, Stage.TASKS, [move, *both])
 
 

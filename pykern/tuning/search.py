@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import reduce
+from itertools import islice
 from operator import add
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from pykern.tuning.measure import Measurement, evasion, shortfall, starved
 from pykern.tuning.trials import Trials
 
 _PROGRESS = 0.9  # a change is built on if it leaves less than this much of the shortfall
+_USUAL_RUNS = 14  # until the first fix is confirmed
 _EXTRA_STEPS = 2  # in one fix, beyond one for each requirement
 
 
@@ -24,6 +26,10 @@ Steps = tuple[Step, ...]
 
 def change_of(steps: Steps) -> Change:
     return reduce(add, (step.ladder.rungs[step.rung] for step in steps))
+
+
+def _reach(steps: Steps) -> Stage:
+    return max(step.ladder.stage for step in steps)
 
 
 def _knobs(steps: Steps) -> set[Knob]:
@@ -68,23 +74,39 @@ class Search:
 
     def run(self) -> None:
         """What it has found stays, if the time runs out or the user interrupts."""
-        for stage in Stage:
-            earlier = len(self.found)
-            self._explore((), (it for it in self._ladders_on(()) if it.stage is stage))
-            if not self.found or (stage is Stage.TASKS and len(self.found) == earlier):
-                self._combine(stage)
-            if self._has_enough():
-                return
+        if not self.trials.affords(_USUAL_RUNS):  # then make sure of one fix, with the likeliest
+            urgent = (it for it in self._ladders_on(()) if {knob.kind for knob in it.knobs} == {"priority"})
+            self._explore((), islice(urgent, 1))
+        self._explore((), self._ladders_on(()))
+        for stage in (Stage.TUNABLES, Stage.KERNEL):
+            self._combine(stage)
 
     @property
-    def nearest(self) -> Attempt | None:
-        """Of those that came any nearer."""
+    def best(self) -> list[Found]:
+        """Those without drawbacks first, and then in the order of the ladders."""
+
+        def rank(fix: Found) -> tuple[object, ...]:
+            places = {it: place for place, it in enumerate(self._ladders_on(()))}
+            return (
+                fix.drawbacks,
+                _reach(fix.steps),
+                len(fix.steps),
+                places.get(fix.steps[0].ladder, len(places)),
+            )
+
+        return sorted(self.found, key=rank)[: self.wanted]
+
+    def nearest(self, stage: Stage = Stage.KERNEL) -> Attempt | None:
+        """Of those that came any nearer, and reach no further than this stage."""
         start = shortfall(self.baseline, self.limits, self.baseline)
-        honest = (it for it in self.attempts.values() if not it.evasion and it.shortfall < start)
+        nearer = (it for it in self.attempts.values() if it.shortfall < start and _reach(it.steps) <= stage)
+        honest = (it for it in nearer if not it.evasion)
         return min(honest, key=lambda it: (it.shortfall, len(it.steps)), default=None)
 
-    def _has_enough(self) -> bool:
-        return len(self.found) >= self.wanted and not all(any(it.drawbacks) for it in self.found)
+    def _has_enough(self, stage: Stage) -> bool:
+        """Would a fix of this stage come too late?"""
+        found = [it for it in self.found if _reach(it.steps) <= stage]
+        return len(found) >= self.wanted and not all(any(it.drawbacks) for it in found)
 
     def _ladders_on(self, base: Steps) -> Sequence[Ladder]:
         if base not in self._ladders:
@@ -94,26 +116,33 @@ class Search:
     def _combine(self, stage: Stage) -> None:
         """Greedily: keep the change that came nearest, look afresh at what is then in the way, and go on."""
         left = shortfall(self.baseline, self.limits, self.baseline)
-        while (best := self.nearest) and best.shortfall < _PROGRESS * left and not self.found:
-            if len(best.steps) >= len(self.limits) + _EXTRA_STEPS:
+        while not any(_reach(it.steps) <= stage for it in self.found):
+            best = self.nearest(stage)
+            if (
+                not best
+                or best.shortfall >= _PROGRESS * left
+                or len(best.steps) >= len(self.limits) + _EXTRA_STEPS
+            ):
                 return
             left = best.shortfall
             self._explore(best.steps, (it for it in self._ladders_on(best.steps) if it.stage <= stage))
 
     def _explore(self, base: Steps, ladders: Iterable[Ladder]) -> None:
-        candidates = [
+        candidates = (
             (*base, Step(it, rung))
             for it in ladders
             for rung in range(len(it.rungs) - 1 if it.monotonic else 0, len(it.rungs))
-        ]
-        for first in range(0, len(candidates), self.trials.width):
-            for attempt in self._try(candidates[first : first + self.trials.width]):
-                if self._has_enough():
-                    return
-                if attempt.works and not self._is_known(attempt.steps):
+        )
+        wanted = filter(self._is_wanted, candidates)
+        while batch := list(islice(wanted, self.trials.width)):
+            for attempt in self._try(batch):
+                if attempt.works and self._is_wanted(attempt.steps):
                     self._settle(attempt)
-            if self._has_enough():
-                return
+
+    def _is_wanted(self, steps: Steps) -> bool:
+        """More of a fix that is known is no other fix."""
+        is_known = any(_knobs(fix.steps) <= _knobs(steps) for fix in self.found)
+        return not is_known and not self._has_enough(_reach(steps))
 
     def _try(self, candidates: Sequence[Steps]) -> Iterator[Attempt]:
         changes = [change_of(steps) for steps in candidates]
@@ -124,14 +153,10 @@ class Search:
                 self.attempts[change.words] = Attempt(steps, measured, missing, evaded)
                 yield self.attempts[change.words]
 
-    def _is_known(self, steps: Steps) -> bool:
-        """More of the same is no other fix."""
-        return any(_knobs(fix.steps) <= _knobs(steps) for fix in self.found)
-
     def _settle(self, attempt: Attempt) -> None:
         """Confirm the mildest form of it that holds."""
         for steps in self._softened(attempt.steps)[::-1]:
-            if self._is_known(steps):
+            if not self._is_wanted(steps):
                 return
             runs = self.trials.confirm(change_of(steps))
             if len(held := [run for run in runs if run and run.met]) == len(self.before) and not any(

@@ -4,6 +4,7 @@ Ladders come least invasive first, and only with what the kernel has.
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import reduce
 from operator import add
 
@@ -21,6 +22,7 @@ _NICER, _MEANER = (5, 10, 15, 19), (-5, -10, -15, -20)
 _HIGHEST_PRIORITY = PRIORITY[1] - 1  # the kernel's own threads need the very highest
 _MOST_PRIORITIES = 4
 _HEADROOM = 1.25  # of a slice or a budget over the burst that it is for
+_CHARGED = 100 * US  # a budget also pays for the interrupts that come meanwhile
 _ROUND = 50 * US
 _MOST_RESERVED = 0.9  # of a CPU
 _PERIOD_MARGIN = 1.05
@@ -85,7 +87,10 @@ def _favour(threads: Threads, clues: Clues) -> Iterator[Ladder]:
         yield from thread_ladder(normal, [_policy(normal, Policy.ISO)], "iso")
     if raised := threads.under((*_NORMAL, *REAL_TIME)):
         yield from thread_ladder(
-            raised, (_policy(raised, Policy.FIFO, it) for it in _priorities(raised)), "priority"
+            raised,
+            (_policy(raised, Policy.FIFO, it) for it in _priorities(raised)),
+            "priority",
+            monotonic=False,
         )
 
 
@@ -170,20 +175,20 @@ def _reserve(threads: Threads, clues: Clues) -> Iterator[Ladder]:
         for task in threads.specs
     )
     if scene.has_reservations and not barred and clues.rhythms.keys() >= set(threads.indexes):
-        rungs = (
-            reduce(
-                add, (_reservation(scene.threads([it]), clues.rhythms[it], ample) for it in threads.indexes)
-            )
-            for ample in (False, True)
-        )
-        yield from thread_ladder(threads, list({it.settings: it for it in rungs}.values()), "reservation")
+        rungs: dict[tuple[str, ...], Change] = {}
+        for ample in (False, True):
+            each = [_reservation(scene.threads([it]), clues.rhythms[it], ample) for it in threads.indexes]
+            words = f"give each of {threads.words} {'an ample' if ample else 'a'} reservation"
+            rung = replace(reduce(add, each), words=words) if len(each) > 1 else each[0]
+            rungs.setdefault(rung.settings, rung)
+        yield from thread_ladder(threads, rungs.values(), "reservation")
 
 
 def _reservation(thread: Threads, rhythm: Rhythm, ample: bool) -> Change:
     """A period a little short of the task's own has always ended by its next wake-up."""
     period = max(int(rhythm.period / _PERIOD_MARGIN) // _ROUND, 2) * _ROUND
     burst = rhythm.long_burst if ample else rhythm.usual_burst
-    runtime = min(_rounded_up(burst * _HEADROOM), int(period * _MOST_RESERVED) // US * US)
+    runtime = min(_rounded_up(burst * _HEADROOM + _CHARGED), int(period * _MOST_RESERVED) // US * US)
     return Change(
         f"reserve {format_time(runtime)} in every {format_time(period)} for {thread.words}",
         thread.settings(

@@ -128,14 +128,13 @@ class Tuner:
             advice = replace(advice, interrupted=True)
         if search is None:
             return replace(advice, status=Status.MET if self._baseline.met else Status.UNFIXED)
-        found = sorted(search.found, key=lambda it: it.drawbacks)[:wanted]
-        fixes = tuple(self._fix(it.steps, search.before, it.runs, advice) for it in found)
+        fixes = tuple(self._fix(it.steps, search.before, it.runs, advice) for it in search.best)
         if advice.reason:
             advice = replace(advice, status=Status.UNTRUSTED, nearest=fixes[0] if fixes else None)
         elif fixes:
             advice = replace(advice, status=Status.FIXED, fixes=fixes)
-        if not fixes and search.nearest:
-            advice = replace(advice, nearest=self._nearest(search, search.nearest, advice))
+        if not fixes and (nearest := search.nearest()):
+            advice = replace(advice, nearest=self._nearest(search, nearest, advice))
         return replace(advice, tried=tuple(_tried(search)), emulations=1 + trials.runs)
 
     def _repeat_unchanged(self, trials: Trials) -> list[Measurement]:

@@ -54,7 +54,7 @@ def test_the_mildest_rung_is_offered_and_those_who_pay_are_named():
     (fix,) = tuned(workload({"a": {"run": 1000}, "b": {"run": 1000}}), "a:cpu_share>0.8").fixes
     assert fix.arguments == ("--set", "a:nice=-10")
     task, figure, _, before, after = fix.costs[0]
-    assert (task, figure) == ("b", "cpu")
+    assert (task, figure) == ("b", "work")
     assert (before, after) == pytest.approx((150 * MS, 29 * MS), rel=0.1)
 
 

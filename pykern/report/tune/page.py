@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+from pykern.analysis.figures import Unit
 from pykern.base.output import StrPath
 from pykern.report.page import SCALES, Cell, Section, Table, label, write_page
 from pykern.report.text import printable
@@ -40,17 +41,17 @@ def _sections(advice: Advice) -> Iterator[Section]:
         yield Section(printable(title), facts=facts)
     if advice.tried:
         rows = [
-            [
-                printable(it.title),
-                *(Cell(unit.format(v), v) for unit, v in zip(advice.units, it.values, strict=True)),
-                printable(it.outcome),
-            ]
+            [*map(_cell, advice.units, it.values), printable(it.outcome), printable(it.title)]
             for it in advice.tried
         ]
-        columns = ["Change", *(printable(check.requirement) for check in advice.checks), "Outcome"]
+        columns = [*(printable(check.requirement) for check in advice.checks), "Outcome", "Change"]
         yield Section("All that was tried", "One run each, in order.", table=Table(columns, rows))
     facts = [*words.facts(advice), *(("Warning", it) for it in words.warnings(advice))]
     yield Section("What this rests on", facts=[(name, printable(text)) for name, text in facts])
+
+
+def _cell(unit: Unit, value: float | None) -> Cell:
+    return Cell(unit.format(value), value)
 
 
 def _bars(advice: Advice, number: int, fixes: dict[str, Fix]) -> dict[str, Any]:

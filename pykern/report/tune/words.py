@@ -20,7 +20,7 @@ from pykern.tuning.scene import stem
 
 _COSTS_TOLD = 4
 _COST_WORDS = {
-    "cpu": "CPU time",
+    "work": "work done",
     "misses": "deadline misses",
     "p99": "p99 latency",
     "preempted": "time preempted",
@@ -91,7 +91,8 @@ def facts(advice: Advice) -> list[tuple[str, str]]:
         lines.append(("Cause", diagnosis_verdict(advice.diagnosis)))
     if advice.tried or advice.out_of_time:
         lines.append(("Search", _search_words(advice)))
-    return lines + circumstances(Contrast.of_one(advice.run, advice.trust))
+    more = circumstances(Contrast.of_one(advice.run, advice.trust))
+    return lines + [it for it in more if it[0] != "Spread"]  # that is of all tasks together
 
 
 def _search_words(advice: Advice) -> str:
