@@ -169,8 +169,8 @@ class Requirement:
         elif judged.grade != "close":
             real, got = map(figure.unit.format, (judged.recorded, judged.replayed))
             doubts.append(
-                f"'{self.text}' rests on a {judged.grade} match: replayed unchanged, {task.name} has {got} "
-                f"where the recording has {real}"
+                f"'{self.text}' rests on a {judged.grade} match: replayed unchanged, that figure is {got} "
+                f"for a recorded {real}"
             )
         return replace(check, trust=judged, doubts=tuple(doubts))
 

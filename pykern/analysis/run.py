@@ -37,6 +37,7 @@ class Run:
     config: Config | None  # None for a recording
     tasks: list[TaskFigures]  # one for each of `trace.tasks`
     warnings: list[str]
+    inferred: bool = field(default=False, kw_only=True)  # its workload came from a trace
     _span_times: dict[str, dict[int, Ints]] | None = field(default=None, kw_only=True)  # once events are gone
 
     @property
@@ -154,6 +155,10 @@ def stage(progress: Stages | None, name: str) -> Progress | None:
     return partial(progress, name) if progress else None
 
 
+def is_inferred(workload: Workload) -> bool:
+    return any(task.recorded_work is not None for task in workload.tasks)
+
+
 def recorded(trace: Trace) -> Run:
     warnings = list(trace.warnings)
     if not (trace.events["kind"] == int(Kind.WAKEUP)).any() and not any("latency" in it for it in warnings):
@@ -169,4 +174,6 @@ def emulated(
     name, workload = config.sched_name, lasting(workload, config.duration)
     trace: Trace = emulate(workload, config, explain=explain, progress=stage(progress, f"Emulating {name}"))
     warnings = list(dict.fromkeys([*workload.warnings, *trace.warnings]))
-    return Run(name, workload.origin, trace, config, task_figures(trace), warnings)
+    return Run(
+        name, workload.origin, trace, config, task_figures(trace), warnings, inferred=is_inferred(workload)
+    )

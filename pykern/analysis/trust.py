@@ -22,7 +22,7 @@ from pykern.workload.workload import Workload
 _CLOSE_RATIO = 1.25  # two runs of a real kernel differ by about this much
 _ROUGH_RATIO = 2
 _NEGLIGIBLE = {Unit.TIME: 20 * US, Unit.COUNT: 2, Unit.SHARE: 0.001}
-_EVENTS_KEPT = 1_000_000  # few figures need them, and a long trace needs the memory
+_MANY_EVENTS = 1_000_000  # too many to keep for the few figures that need them, or to replay for a hint
 _WORTH_A_HINT = 0.05  # more of the figures within tolerance
 
 
@@ -80,7 +80,7 @@ class Trust:
             told = progress and (lambda _, share: progress("Checking the replay", share))
             try:
                 run = emulated(self._unchanged, self._config, told)
-                self._replay = run if len(run.trace.events) < _EVENTS_KEPT else run.without_events()
+                self._replay = run if len(run.trace.events) < _MANY_EVENTS else run.without_events()
             except PykernError as error:
                 self.failure = str(error)
 
@@ -132,7 +132,7 @@ class Trust:
         real, got = self.recording.total.latency, self.replay.total.latency if self.replay else None
         if not (self.nearness and real and got) or self.nearness.grade == "close" or self.nearer:
             return None
-        if real.p50 - got.p50 <= _NEGLIGIBLE[Unit.TIME]:
+        if real.p50 - got.p50 <= _NEGLIGIBLE[Unit.TIME] or len(self.recording.trace.events) > _MANY_EVENTS:
             return None
         with suppress(PykernError):
             option = f"{real.p50 // US}us"

@@ -6,7 +6,7 @@ from dataclasses import replace
 from itertools import product
 from typing import Any
 
-from pykern.analysis.run import Run, Stages, recorded
+from pykern.analysis.run import Run, Stages, is_inferred, recorded
 from pykern.analysis.spread import repeated
 from pykern.api._inputs import Input
 from pykern.api._options import InputOptions, Prepared, Settings, changed_machine, checked, files_read
@@ -107,8 +107,9 @@ def _values(given: Any) -> list[Any]:
 def _usual_schedulers(prepared: Prepared) -> list[str]:
     """CFS and BFS, and the recorded kernel's if it is neither."""
     own = prepared.unchanged.hints.sched
-    inferred = any(task.recorded_work is not None for task in prepared.unchanged.tasks)
-    return list(dict.fromkeys([*_DEFAULT_SCHEDULERS, *([own] if own and inferred else [])]))
+    return list(
+        dict.fromkeys([*_DEFAULT_SCHEDULERS, *([own] if own and is_inferred(prepared.unchanged) else [])])
+    )
 
 
 def _variants(schedulers: Sequence[Any], lists: dict[str, list[Any]]) -> list[dict[str, Any]]:

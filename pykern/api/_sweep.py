@@ -6,25 +6,25 @@ from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
-from pykern.analysis.figures import FIGURES, Figure, Unit
-from pykern.analysis.ranking import SHOWN_FIGURES, Point, Ranking, with_ranks
-from pykern.analysis.run import Run, Stages, usual_figure
+from pykern.analysis.added import SPAN_PREFIX, select_spans
+from pykern.analysis.markers import span_durations
+from pykern.analysis.ranking import Point, Ranking, with_ranks
+from pykern.analysis.run import Stages, usual_figure
 from pykern.analysis.selection import select_tasks
-from pykern.analysis.spread import Spread, sampling_spread
 from pykern.analysis.trust import Question, Trust
 from pykern.api._inputs import Input, as_workload
 from pykern.api._options import InputOptions, Prepared, Settings, files_read
 from pykern.api._shown import Shown
-from pykern.base.errors import PykernError, suggestion
+from pykern.base.errors import PykernError
 from pykern.base.output import StrPath, write_whole
 from pykern.batch.changes import Changes
 from pykern.batch.grid import Options, axes_of, check_grid, grid, machine_at, refuse_hopeless
 from pykern.batch.plan import Outcome, Outcomes, Plan, Trial
+from pykern.batch.points import Measured, measure, ranking_figure
 from pykern.batch.workers import workers
 from pykern.kernel.machine import Machine
-from pykern.report.data import run_data
 from pykern.report.kernel import kernel_data
 from pykern.report.sweep import export, words
 from pykern.report.text import printable
@@ -113,16 +113,16 @@ def sweep(
         inputs = [replace(given, set=(), cgroup=()).prepare(source, progress) for source in sources]
         workloads = _named([it.unchanged for it in inputs])
         changed = [_first_changed(workload, points, trials) for workload in workloads]
-        for workload in workloads:
-            _check_task(workload, str(task))
+        for prepared in inputs:
+            _check_task(prepared, str(task))
         by = by or _usual_figure(changed)
         trusts = _trusts(inputs, workloads, Question(by, str(task)), progress)
         trials = [replace(it, workload=number) for number in range(len(workloads)) for it in trials]
-        plan = Plan(workloads, trials, partial(_measure, by, str(task)))
+        plan = Plan(workloads, trials, partial(measure, by, str(task)))
         outcomes = _collect(plan.size, pool.run(plan), progress)
     if len(outcomes) == plan.size and all(outcome.error for outcome in outcomes.values()):
         raise PykernError(f"every point failed; the first: {outcomes[0].error}")
-    figure = _figure(by, [it.value for it in outcomes.values() if it.value])
+    figure = ranking_figure(by, [it.value for it in outcomes.values() if it.value])
     return Sweep(
         points=with_ranks(_points(workloads, by, points, outcomes, trusts), figure),
         by=by,
@@ -134,34 +134,6 @@ def sweep(
         trusts=trusts,
         _files=files_read(sources, {it.machine.sched: None for it in trials}),
     )
-
-
-class _Measured(NamedTuple):
-    """What comes back from a point. Never a trace."""
-
-    figures: dict[str, float | None]  # of the chosen tasks
-    spread: Spread | None
-    result: dict[str, Any]
-    added: dict[
-        str, tuple[str, Unit, bool]
-    ]  # the title, unit and direction of the figures that the run brings
-
-
-def _measure(by: str, task: str, run: Run) -> _Measured:
-    tasks = run.task(task)
-    figures = {name: run.measure(name, tasks) for name in (by, *SHOWN_FIGURES)}
-    added = {name: (it.title, it.unit, it.higher_is_better) for name, it in run.added.items()}
-    return _Measured(figures, sampling_spread(by, tasks), run_data(run), added)
-
-
-def _figure(by: str, measured: list[_Measured]) -> Figure:
-    added = {name: kind for it in measured for name, kind in it.added.items()}
-    if figure := usual_figure(by):
-        return figure
-    if by not in added:
-        raise PykernError(f"unknown figure '{by}': {suggestion(by, [*FIGURES, *added])}")
-    title, unit, higher_is_better = added[by]
-    return Figure(title, unit, lambda *_: None, higher_is_better)
 
 
 def _named(workloads: list[Workload]) -> list[Workload]:
@@ -194,8 +166,13 @@ def _trusts(
     return trusts
 
 
-def _check_task(workload: Workload, glob: str) -> None:
+def _check_task(prepared: Prepared, glob: str) -> None:
     """A slip in the glob should not cost the whole grid. Kernel threads and forks come only as it runs."""
+    workload, loaded = prepared.unchanged, prepared.loaded
+    if isinstance(loaded, Trace) and select_spans(
+        span_durations(loaded), loaded, glob.removeprefix(SPAN_PREFIX)
+    ):
+        return
     maybe_kernels = "/" in glob or any(fnmatchcase(name, glob) for name in _KERNEL_THREADS)
     if not maybe_kernels and all(task.delay is not None or task.pid for task in workload.tasks):
         tasks = [TaskInfo(it.pid or FIRST_PID + n, it.name, it.name) for n, it in enumerate(workload.tasks)]
@@ -208,9 +185,7 @@ def _usual_figure(workloads: Sequence[Workload]) -> str:
     return "failure_rate" if any(task.firm for it in workloads for task in it.tasks) else "miss_rate"
 
 
-def _collect(
-    size: int, running: Outcomes[_Measured], progress: Stages | None
-) -> dict[int, Outcome[_Measured]]:
+def _collect(size: int, running: Outcomes[Measured], progress: Stages | None) -> dict[int, Outcome[Measured]]:
     outcomes = {}
     with suppress(KeyboardInterrupt), closing(running):
         for index, outcome in running:
@@ -226,7 +201,7 @@ def _points(
     workloads: list[Workload],
     by: str,
     options: list[Options],
-    outcomes: dict[int, Outcome[_Measured]],
+    outcomes: dict[int, Outcome[Measured]],
     trusts: dict[str, Trust],
 ) -> list[Point]:
     loads = [share and round(share, 3) for share in map(utilisation_of, workloads)]

@@ -11,7 +11,7 @@ from pykern.base.words import counted
 from pykern.report.data import Data, identity_data
 from pykern.report.hardware import hardware_words
 from pykern.report.kernel import kernel_words, recording_behind
-from pykern.report.trust import doubt, trust_data, trust_words
+from pykern.report.trust import doubt, trust_data, trust_line
 from pykern.report.verdict import machine_words
 from pykern.trace.stalls import CAUSE_WORDS
 
@@ -97,7 +97,7 @@ def diagnosis_notes(diagnosis: Diagnosis, trust: Trust | None) -> list[tuple[str
         "Kernel": kernel_words(recording_behind(diagnosis.run, trust)),
         "Machine": machine_words(config) if config else "",
         "Hardware": hardware_words(config) if config else "",
-        "Trust": trust_words(trust) if trust else "",
+        "Trust": trust_line(diagnosis.run, trust),
         "Limits": " ".join(diagnosis.limits),
     }
     return [(label, words) for label, words in notes.items() if words]

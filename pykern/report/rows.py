@@ -79,8 +79,13 @@ def overall_rows(runs: Iterable[Run]) -> list[Row]:
         *[_OPEN] * any(run.starved for run in runs),
         *[_MISSES] * bool(jobs),
         *_LOSSES * any(it.losses for it in jobs),
-        *{row.figure: row for run in runs for row in _added_rows(run)}.values(),
+        *{row.figure: row for run in runs for row in _added_rows(run) if _is_any(runs, row)}.values(),
     ]
+
+
+def _is_any(runs: list[Run], row: Row) -> bool:
+    """A figure that is zero in every run is left to the JSON."""
+    return any(run.measure(row.figure, run.total) for run in runs)
 
 
 def _added_rows(run: Run) -> Iterator[Row]:

@@ -65,7 +65,10 @@ def titled_table(section: Section) -> Group:
     columns = Columns(titles, left=words if len(words) < len(titles) else (0,))
     for row in section.table.rows:
         columns.add(*(cell if isinstance(cell, str) else cell.text for cell in row))
-    return Group(Text.assemble(plain(f"{section.title}. ", "bold"), plain(section.note, "dim")), columns)
+    return Group(
+        Text.assemble(plain(section.title + ". " * bool(section.note), "bold"), plain(section.note, "dim")),
+        columns,
+    )
 
 
 def labelled(lines: Iterable[tuple[str, Text]]) -> Table:

@@ -70,7 +70,7 @@ def contrast_screen(contrast: Contrast, top: int | None, chart: list[str]) -> Gr
         _chart(chart),
         *(_overall(contrast, runs[first : first + abreast]) for first in range(0, len(runs), abreast)),
         _differing(contrast, names),
-        *map(titled_table, spans_sections(runs, most, _SPAN_WIDTH)),
+        *map(titled_table, spans_sections(runs, 1 if top is None else most, _SPAN_WIDTH)),
         *map(titled_table, added_tables(runs, most)),
         labelled(notes) if notes else None,
     )

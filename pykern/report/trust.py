@@ -4,6 +4,7 @@ from dataclasses import asdict
 from typing import Any
 
 from pykern.analysis.nearness import Nearness
+from pykern.analysis.run import Run
 from pykern.analysis.trust import Judgement, Trust
 from pykern.base.words import counted
 
@@ -39,6 +40,15 @@ def trust_words(trust: Trust) -> str:
     if trust.hint:
         words += f" Try {trust.hint.option}: with it, {_count(trust.hint.nearness)} are."
     return words
+
+
+def trust_line(run: Run, trust: Trust | None) -> str:
+    if trust:
+        return trust_words(trust)
+    unchecked = (
+        "Unknown: this workload was saved from a trace. Give pykern the trace itself to have it checked."
+    )
+    return unchecked if run.inferred else ""
 
 
 def doubt(trust: Trust | None) -> list[str]:

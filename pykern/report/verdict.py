@@ -13,9 +13,10 @@ from pykern.kernel.machine import Config
 from pykern.report.hardware import hardware_words
 from pykern.report.kernel import kernel_name, kernel_words, recording_behind
 from pykern.report.text import file_name, listed
-from pykern.report.trust import doubt, trust_words
+from pykern.report.trust import doubt, trust_line
 
 _ENOUGH_WAKEUPS = 20
+_PREEMPTION = {"none": "no preemption", "rt": "PREEMPT_RT"}
 _NOTABLE_UNDONE = 0.01  # of the machine's time
 
 
@@ -167,7 +168,7 @@ def circumstances(contrast: Contrast) -> list[tuple[str, str]]:
         "Kernel": _kernels_words(contrast),
         "Machine": config and machine_words(config, _varied(contrast)),
         "Hardware": config and hardware_words(config),
-        "Trust": contrast.trust and trust_words(contrast.trust),
+        "Trust": trust_line(contrast.rivals[0], contrast.trust),
         "Repeats" if contrast.repeat > 1 else "Spread": _spread_words(contrast),
     }
     return [(label, words) for label, words in lines.items() if words]
@@ -199,7 +200,7 @@ def machine_words(config: Config, varied: Collection[str] = ()) -> str:
         "hz": f"HZ {config.hz}",
         "nohz": "tickless idle" if config.nohz else "periodic tick",
         "highres": "high-resolution timers" if config.highres else "low-resolution timers",
-        "preempt": f"{'no' if config.preempt == 'none' else config.preempt} preemption",
+        "preempt": _PREEMPTION.get(config.preempt, f"{config.preempt} preemption"),
     }
     if config.idle_latency and not config.hardware.idle_exit:
         words["idle_latency"] = f"{format_time(config.idle_latency)} to leave idle"
@@ -215,7 +216,9 @@ def _spread_words(contrast: Contrast) -> str | None:
     if contrast.repeat > 1:
         return f"Medians and ranges of {contrast.repeat} runs each, at different tick offsets and seeds."
     ranges = [
-        f"{format_time(it.low)} to {format_time(it.high)}{f' {_place(run)}' * (len(contrast.rivals) > 1)}"
+        f"{format_time(it.low)} to {format_time(it.high)}"
+        + " or more" * (it.high == run.figure("max"))  # too few wake-ups to bound it
+        + f" {_place(run)}" * (len(contrast.rivals) > 1)
         for run in contrast.rivals
         if (it := sampling_spread("p99", run.total)) and it.low < it.high
     ]

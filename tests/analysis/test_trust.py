@@ -52,7 +52,7 @@ def test_a_limit_met_on_a_poor_match_comes_with_a_doubt():
     check = Requirement.parse("a:max<1ms").check(run("cfs", a=900), trust_in(run(a=9000), run("cfs", a=1100)))
     assert check.met
     assert check.doubts == (
-        "'a:max<1ms' rests on a poor match: replayed unchanged, a has 1.1 ms where the recording has 9 ms",
+        "'a:max<1ms' rests on a poor match: replayed unchanged, that figure is 1.1 ms for a recorded 9 ms",
     )
 
 

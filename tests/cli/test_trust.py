@@ -73,3 +73,8 @@ def test_a_recording_and_a_workload_need_no_trust(pykern, player):
     assert pykern("stats", RECORDING, "--json").json["trust"] is None
     assert pykern("replay", player, "--json").json["trust"] is None
     assert pykern("why", RECORDING, "--task", "audio", "--json").json["trust"] is None
+
+
+def test_a_workload_saved_from_a_trace_says_that_it_is_unchecked(pykern, tmp_path):
+    pykern("convert", RECORDING, saved := tmp_path / "saved.json", "--to", "200ms")
+    assert "Unknown: this workload was saved from a trace" in pykern("replay", saved).out
