@@ -9,7 +9,6 @@ from pykern.kernel.sched.cfs.queue import NO_LEAD
 from pykern.kernel.sched.cfs.weights import NICE_0_WEIGHT
 from pykern.kernel.sched.fair.entity import SchedEntity, find_matching_se
 from pykern.kernel.sched.fair.queue import FORK, MOVE, WAKE, CfsRq
-from pykern.runqueue.tree import NOTHING
 from pykern.trace.reasons import Reason
 
 if TYPE_CHECKING:
@@ -26,6 +25,9 @@ class VruntimeQueue(CfsRq):
         self.latency = tunables.sched_latency_ns
         self.min_granularity = tunables.sched_min_granularity_ns
         self.wakeup_granularity = tunables.sched_wakeup_granularity_ns
+        # How far before the others a sleeper may return: enough to preempt, not enough to starve them.
+        gentleness = 2 if "GENTLE_FAIR_SLEEPERS" in self.features else 1
+        self.sleeper_credit = self.latency // gentleness, self.min_granularity // gentleness  # by SCHED_IDLE
         self.min_vruntime = 0  # where newcomers are placed; it never goes back
         self.last: SchedEntity | None = None  # the buddy that was preempted, and whose cache is still warm
         self.skip: SchedEntity | None = None  # the one that has yielded
@@ -34,11 +36,9 @@ class VruntimeQueue(CfsRq):
         """The heavier an entity, the slower its clock, so the more it runs to keep level."""
         curr.ran_since_pick += ran
         curr.vruntime += ran * NICE_0_WEIGHT // curr.weight
-        self.update_min_vruntime()
-
-    def update_min_vruntime(self) -> None:
-        if least := self._leftmost():
-            self.min_vruntime = max(self.min_vruntime, least.vruntime)
+        least = curr if self.nr_running == 1 else self._leftmost()
+        if least.vruntime > self.min_vruntime:
+            self.min_vruntime = least.vruntime
 
     def sched_slice(self, se: SchedEntity) -> int:
         """Its weight's share of a period in which all should run once, level by level."""
@@ -58,13 +58,8 @@ class VruntimeQueue(CfsRq):
         if se.relative:  # each queue has its own clock, so what carries over is the distance from it
             se.vruntime += self.min_vruntime
         if why == WAKE or not se.relative:
-            se.vruntime = max(se.vruntime, self.min_vruntime - self.sleeper_credit(se))
+            se.vruntime = max(se.vruntime, self.min_vruntime - self.sleeper_credit[se.idle])
         se.relative = False
-
-    def sleeper_credit(self, se: SchedEntity) -> int:
-        """How far ahead of the others a sleeper may return: enough to preempt, not enough to starve them."""
-        credit = self.min_granularity if se.idle else self.latency
-        return credit // 2 if "GENTLE_FAIR_SLEEPERS" in self.features else credit
 
     def slept_long(self, se: SchedEntity) -> None:
         """The queue has moved on meanwhile, so it wakes with a sleeper's whole credit."""
@@ -86,20 +81,17 @@ class VruntimeQueue(CfsRq):
     def entity_left(self, se: SchedEntity, why: int) -> None:
         if why == MOVE:
             self.forget(se)
-        self.update_min_vruntime()
+        if self.nr_running > 1:
+            self.min_vruntime = max(self.min_vruntime, self._leftmost().vruntime)
 
     def forget(self, se: SchedEntity) -> None:
         if not se.relative:
-            se.vruntime = max(se.vruntime - self.min_vruntime, -self.sleeper_credit(se))
+            se.vruntime = max(se.vruntime - self.min_vruntime, -self.sleeper_credit[se.idle])
             se.relative = True
-
-    def insert(self, se: SchedEntity) -> None:
-        self.tree.add(se.id, se.vruntime)
 
     def pick_next_entity(self) -> SchedEntity:
         """The leftmost, unless a buddy is near enough to it that nobody could have preempted the buddy."""
         left = self._leftmost()
-        assert left
         second = self._second(left) if self.skip is left else None
         for choice in (self.next, self.last, second):
             if choice and not self.leads(choice, left):
@@ -117,8 +109,8 @@ class VruntimeQueue(CfsRq):
             self.resched()
         elif curr.ran_since_pick >= self.min_granularity:
             # One that narrowly failed to preempt on waking need not wait for the whole slice.
-            leftmost = self.entities[self.tree.first()]
-            if curr.vruntime - leftmost.vruntime > ideal:
+            leftmost = self.first_waiting()
+            if leftmost and curr.vruntime - leftmost.vruntime > ideal:
                 self.resched()
 
     def check_preempt_wakeup(self, running: SchedEntity, woken: SchedEntity, why: int) -> Reason:
@@ -137,7 +129,7 @@ class VruntimeQueue(CfsRq):
             woken.cfs_rq.set_next_buddy(woken)  # or a third might take the CPU that it has won
         if crowded and running.task and not running.idle and "LAST_BUDDY" in self.features:
             for queue, se in _levels(running):
-                queue.last = se
+                queue.last, se.may_be_buddy = se, True
         return Reason.WAKEUP_PREEMPTION
 
     def why_passed_over(self, picked: SchedEntity, waiting: SchedEntity) -> Reason:
@@ -145,7 +137,7 @@ class VruntimeQueue(CfsRq):
 
     def yield_entity(self, se: SchedEntity) -> None:
         for queue, level in _levels(se):
-            queue.skip = level
+            queue.skip, level.may_be_buddy = level, True
 
     def clear_buddies(self, se: SchedEntity) -> None:
         super().clear_buddies(se)
@@ -160,14 +152,16 @@ class VruntimeQueue(CfsRq):
     def is_buddy(self, se: SchedEntity) -> bool:
         return se is self.next or se is self.last
 
-    def _leftmost(self) -> SchedEntity | None:
-        curr, first = self.curr, self.tree.first()
-        if first == NOTHING or (curr and curr.vruntime < self.entities[first].vruntime):
-            return curr
-        return self.entities[first]
+    def _leftmost(self) -> SchedEntity:
+        """Of a queue that is not empty, with `curr` among the candidates."""
+        curr, first = self.curr, self.first_waiting()
+        if first is not None and (curr is None or first.vruntime <= curr.vruntime):
+            return first
+        assert curr
+        return curr
 
     def _second(self, left: SchedEntity) -> SchedEntity | None:
-        foremost = [*(self.entities[it] for it in islice(self.tree, 2)), self.curr]
+        foremost = [*islice(self.waiting(), 2), self.curr]
         return min((se for se in foremost if se and se is not left), key=lambda se: se.vruntime, default=None)
 
 

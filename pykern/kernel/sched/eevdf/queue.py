@@ -47,18 +47,19 @@ class EevdfQueue(CfsRq):
         return max(-limit, min(self.weighted_vruntime // self.load - se.vruntime, limit))
 
     def charge(self, curr: SchedEntity, ran: int) -> None:
-        self._advance(curr, ran * NICE_0_WEIGHT // curr.weight)
-        request_served = self.update_deadline(curr)
+        virtual_time = ran * NICE_0_WEIGHT // curr.weight
+        curr.vruntime += virtual_time
+        self.weighted_vruntime += curr.weight * virtual_time
+        request_served = curr.vruntime >= curr.deadline
+        if request_served:
+            self.new_request(curr)
         if self.nr_running > 1 and (request_served or self._has_lost_its_claim(curr)):
             self.clear_buddies(curr)
             self.resched()
 
-    def update_deadline(self, se: SchedEntity) -> bool:
-        """Once a request is served, the next is due a slice later. So a shorter slice is served sooner."""
-        if se.vruntime < se.deadline:
-            return False
+    def new_request(self, se: SchedEntity) -> None:
+        """It is due when its share would have served it. So a shorter slice is served sooner."""
         se.deadline = se.vruntime + se.slice * NICE_0_WEIGHT // se.weight
-        return True
 
     def place_entity(self, se: SchedEntity, why: int) -> None:
         """An entity returns with the lag that it left with: sleep neither earns nor forgives anything."""
@@ -80,7 +81,7 @@ class EevdfQueue(CfsRq):
             self.slices[se.slice] += 1
 
     def entity_left(self, se: SchedEntity, why: int) -> None:
-        se.vlag = self.entity_lag(se)
+        se.vlag = self.entity_lag(se) if self.nr_running > 1 else 0
         if se.delayed and why != MOVE and "DELAY_ZERO" in self.features:
             se.vlag = min(se.vlag, 0)  # it stayed to pay a debt, not to earn credit
         se.relative = why == MOVE and "PLACE_REL_DEADLINE" in self.features
@@ -94,16 +95,14 @@ class EevdfQueue(CfsRq):
 
     def requeue_delayed_entity(self, se: SchedEntity) -> None:
         """It carries on from where it is in the queue, unless it has come into credit while asleep."""
-        self.update_load_avg(se)
+        if self.tracks_load:
+            self.update_load_avg(se)
         se.delayed = False
         if "DELAY_ZERO" in self.features and self.entity_lag(se) > 0:
-            self.tree.remove(se.id)
+            self.erase(se)
             self._advance(se, self.avg_vruntime() - se.vruntime)
-            se.deadline = se.vruntime + se.slice * NICE_0_WEIGHT // se.weight
+            self.new_request(se)
             self.insert(se)
-
-    def insert(self, se: SchedEntity) -> None:
-        self.tree.add(se.id, se.vruntime, se.deadline)
 
     def pick_next_entity(self) -> SchedEntity:
         buddy = self.next
@@ -118,10 +117,11 @@ class EevdfQueue(CfsRq):
         # Run to parity: finishing the request saves switches, and harms nobody while it is still owed time.
         if curr is not None and curr.protected_until == curr.deadline and "RUN_TO_PARITY" in self.features:
             return curr
-        best = self.tree.least_value_up_to(self.weighted_vruntime // self.load)
-        if curr is not None and (best == NOTHING or curr.deadline < self.entities[best].deadline):
-            return curr
-        return self.entities[best]
+        best = self._earliest_eligible()
+        if best is not None and (curr is None or best.deadline <= curr.deadline):
+            return best
+        assert curr  # not all can be past the mean
+        return curr
 
     def check_preempt_wakeup(self, running: SchedEntity, woken: SchedEntity, why: int) -> Reason:
         if why != FORK and not woken.delayed and "NEXT_BUDDY" in self.features:
@@ -163,7 +163,7 @@ class EevdfQueue(CfsRq):
         """It is charged for the rest of its request; not while in debt, or a loop of yields would starve."""
         if self.entity_eligible(se):
             self._advance(se, se.deadline - se.vruntime)
-            self.update_deadline(se)
+            self.new_request(se)
 
     def reweight(self, se: SchedEntity, weight: int) -> None:
         """What it is owed, and what is left of its request, stay the same in real time. So V stays too."""
@@ -176,7 +176,7 @@ class EevdfQueue(CfsRq):
         se.deadline = mean + (se.deadline - mean) * se.weight // weight
         self.weighted_vruntime += weight * se.vruntime
         if se is not self.curr:
-            self.tree.remove(se.id)
+            self.erase(se)
             self.insert(se)
 
     def update_cfs_group(self, se: SchedEntity, my_q: CfsRq) -> None:
@@ -188,6 +188,13 @@ class EevdfQueue(CfsRq):
                 self._forget_slice(se)
                 self.slices[shortest] += 1
             se.slice = shortest
+
+    def _earliest_eligible(self) -> SchedEntity | None:
+        """Of those that wait."""
+        if (lone := self.lone) is not None:
+            return lone if self.entity_eligible(lone) else None
+        best = self.tree.least_value_up_to(self.avg_vruntime())
+        return None if best == NOTHING else self.entities[best]
 
     def _advance(self, se: SchedEntity, virtual_time: int) -> None:
         se.vruntime += virtual_time

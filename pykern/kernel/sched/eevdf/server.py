@@ -88,6 +88,9 @@ class Server:
 class FairServerClass(SchedClass):
     """Stands above the real-time class, and owns no task: what it picks is the fair class's choice."""
 
+    band = Band.RT
+    rests_when_empty = True  # with no real-time task to overrule, the fair class is asked anyway
+
     def __init__(self, fair: SchedClass) -> None:
         self.fair = fair
 

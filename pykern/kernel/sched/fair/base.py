@@ -116,7 +116,7 @@ class FairClass(SchedClass):
                 detach_load_avg(se)
             elif self.asymmetric:
                 se.update_util_est()
-        if runnable or queue.entity:
+        if queue.cpu.root.curr is not None or queue.limited:
             queue.cpu.check_runtime(queue)
 
     def pick_next_task(self, cpu: int) -> Task | None:

@@ -87,7 +87,6 @@ class ClassicSmp:
         self.loads = QueuesLoads(kernel, queues, counts)
         self.balancer = Balancer(self.loads, domains, stopper)
         self.select_task_rq = Placement(self.loads, domains).select_task_rq_fair
-        self.newidle_balance = self.balancer.idle_balance
         self._ticking = False
 
     def tasks_arrived(self, cpu: int) -> None:
@@ -99,6 +98,9 @@ class ClassicSmp:
             now = self.kernel.now
             self.kernel.agenda.at(now - now % self._tick_period + self._tick_period, self._tick, None)
 
+    def newidle_balance(self, cpu: int) -> bool:
+        return bool(self.loads.crowded) and self.balancer.idle_balance(cpu)
+
     def _tick(self, _: None) -> None:
         now, loads = self.kernel.now, self.loads
         any_load = False
@@ -107,7 +109,7 @@ class ClassicSmp:
             if cfs_rq.load or cfs_rq.cpu_load != (0, 0):
                 update_cpu_load(cfs_rq)
                 any_load = True
-        if not self._flat or loads.any_overloaded():
+        if not self._flat or (loads.crowded and loads.any_overloaded()):
             for cpu, cfs_rq in enumerate(loads.cfs_rqs):
                 if now >= (cfs_rq.next_balance if loads.rqs[cpu].nr_running else cfs_rq.next_idle_balance):
                     self.balancer.rebalance_domains(cpu)

@@ -56,7 +56,7 @@ class FairCpu:
         self.awake += not se.delayed
         self._enqueue(se, why)
         queue.count_tasks(1, se.delayed, se.idle)
-        if queue.entity:
+        if queue.limited:
             se.throttled_time -= queue.time_held()
 
     def dequeue_task(self, se: SchedEntity, why: int) -> None:
@@ -65,7 +65,7 @@ class FairCpu:
         if se is self.running:
             self.running = None
         self.awake -= not was_delayed
-        if queue.entity and not was_delayed:
+        if queue.limited and not was_delayed:
             se.throttled_time += queue.time_held()
         if self._dequeue(se, why):
             del self.tasks[se]
@@ -81,14 +81,14 @@ class FairCpu:
         self._update_groups(queue)
         queue.requeue_delayed_entity(se)
         queue.count_tasks(0, -1, 0)
-        if queue.entity:
+        if queue.limited:
             se.throttled_time -= queue.time_held()
 
     def pick_task(self) -> SchedEntity | None:
         """From the root down: first a group as a whole, then within it."""
         queue = self.root
         while queue.nr_running:
-            se = queue.pick_next_entity()
+            se = queue.lone if queue.lone is not None and queue.curr is None else queue.pick_next_entity()
             if se.delayed:  # its turn has come, so its debt is paid: now it may leave
                 self._finish_delayed(se)
                 queue = self.root
@@ -127,7 +127,8 @@ class FairCpu:
         while se is not None:
             queue = se.cfs_rq
             queue.update_curr()
-            queue.update_load_avg(se)
+            if queue.tracks_load:
+                queue.update_load_avg(se)
             if se.my_q:
                 queue.update_cfs_group(se, se.my_q)
             if queue.nr_running > 1:
@@ -163,7 +164,8 @@ class FairCpu:
                 queue.resched(Reason.NONE)
 
     def _hold(self, queue: CfsRq, change: int) -> None:
-        queue.update_load_avg(queue.curr)
+        if queue.tracks_load:
+            queue.update_load_avg(None)
         held = queue.time_held()
         queue.throttle_count += change
         queue.held_time = held - (self.kernel.now if queue.throttle_count else 0)
@@ -210,6 +212,7 @@ class FairCpu:
     def _update_groups(self, queue: CfsRq) -> None:
         """What is in a queue has changed, and with it the weight of each group above."""
         while (group := queue.entity) and not queue.throttled:
-            group.cfs_rq.update_load_avg(group)
+            if queue.tracks_load:
+                group.cfs_rq.update_load_avg(group)
             group.cfs_rq.update_cfs_group(group, queue)
             queue = group.cfs_rq

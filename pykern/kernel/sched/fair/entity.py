@@ -15,7 +15,7 @@ UTIL_EST_SAMPLES: Final = 4  # the estimate falls a quarter of the way to each l
 
 class SchedEntity:
     __slots__ = """
-        id task my_q cfs_rq weight on_rq idle batch vruntime relative exec_start ran_since_pick
+        id task my_q cfs_rq weight on_rq idle batch vruntime relative exec_start ran_since_pick may_be_buddy
         slice deadline vlag protected_until delayed
         avg util_est recent_used_cpu last_wakee wakee_flips flips_halved_at throttled_time
     """.split()  # noqa: SIM905
@@ -33,6 +33,7 @@ class SchedEntity:
         self.relative = False  # between two queues, virtual times are kept as distances
         self.exec_start = 0  # up to when it has been charged, so: when it last ran
         self.ran_since_pick = 0
+        self.may_be_buddy = False  # spares the others a look at their queue's buddies
 
         # EEVDF
         self.slice = 0  # the length of its requests

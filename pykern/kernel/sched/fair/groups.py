@@ -47,8 +47,8 @@ class Cgroup:
         return max(self.shares * here // (here + elsewhere or 1), MIN_SHARES)
 
     def add_weight(self, weight: int) -> None:
-        if self._tracks_load:
-            self._avg.update(self.kernel.now, self._weight, 0, 0)
+        if self._tracks_load and self._avg.time != self.kernel.now:
+            self._avg.update_load(self.kernel.now, self._weight)
         self._weight += weight
 
     def add_load_avg(self, load: float) -> None:

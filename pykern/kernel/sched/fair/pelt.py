@@ -30,13 +30,15 @@ class SchedAvg:
 
     def update(self, now: int, load: int, runnable: int, util: int) -> None:
         """Follow three signals, which have had these values since the last update."""
-        elapsed = now - self.time
-        if elapsed >= RESOLUTION:
-            kept = exp(elapsed * DECAY_RATE)
-            self.time = now
-            self.load = load + (self.load - load) * kept
-            self.runnable = runnable + (self.runnable - runnable) * kept
-            self.util = util + (self.util - util) * kept
+        kept = exp((now - self.time) * DECAY_RATE)
+        self.time = now
+        self.load = load + (self.load - load) * kept
+        self.runnable = runnable + (self.runnable - runnable) * kept
+        self.util = util + (self.util - util) * kept
+
+    def update_load(self, now: int, load: int) -> None:
+        self.load = load + (self.load - load) * exp((now - self.time) * DECAY_RATE)
+        self.time = now
 
     def add(self, load: float, runnable: float, util: float) -> None:
         """A task has come with its history or, with negative amounts, has left."""

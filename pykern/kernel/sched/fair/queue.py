@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Final
 
 from pykern.kernel.sched.fair.entity import SchedEntity
@@ -28,7 +29,9 @@ class CfsRq:
         self.cpu = cpu
         self.group = group
         self.entities = cpu.fair.entities  # by the ids that the tree holds
-        self.tree = cpu.kernel.make_tree()
+        self.tree = cpu.kernel.make_tree()  # by vruntime, and knowing the least deadline below each node
+        self.tree_size = 0
+        self.lone: SchedEntity | None = None  # waits beside the tree until it has company, which is seldom
         self.curr: SchedEntity | None = None
         self.next: SchedEntity | None = None  # a buddy: the pick prefers it, if that is not too unfair
         self.load = 0
@@ -44,6 +47,7 @@ class CfsRq:
         self.children: list[CfsRq] = []
         self.entity: SchedEntity | None = None  # which stands for it in its parent
         self.bandwidth = group.bandwidth
+        self.limited: bool = bool(self.bandwidth or (parent and parent.limited))  # by it or a group above
         self.runtime_remaining = 0
         self.throttled = False
         self.throttle_count: int = parent.throttle_count if parent else 0  # of it and the groups above
@@ -65,9 +69,6 @@ class CfsRq:
 
     def entity_left(self, se: SchedEntity, why: int) -> None:
         """It is out of the tree, but still counts in the load."""
-        raise NotImplementedError
-
-    def insert(self, se: SchedEntity) -> None:
         raise NotImplementedError
 
     def pick_next_entity(self) -> SchedEntity:
@@ -108,6 +109,31 @@ class CfsRq:
 
     # The bookkeeping.
 
+    def insert(self, se: SchedEntity) -> None:
+        lone = self.lone
+        if lone is not None:
+            self.tree.add(lone.id, lone.vruntime, lone.deadline)
+            self.lone, self.tree_size = None, 1
+        if self.tree_size:
+            self.tree.add(se.id, se.vruntime, se.deadline)
+            self.tree_size += 1
+        else:
+            self.lone = se
+
+    def erase(self, se: SchedEntity) -> None:
+        if se is self.lone:
+            self.lone = None
+        else:
+            self.tree.remove(se.id)
+            self.tree_size -= 1
+
+    def first_waiting(self) -> SchedEntity | None:
+        return self.entities[self.tree.first()] if self.tree_size else self.lone
+
+    def waiting(self) -> Iterator[SchedEntity]:
+        """In order of vruntime."""
+        return iter([self.lone]) if self.lone else (self.entities[it] for it in self.tree)
+
     def update_curr(self) -> None:
         curr = self.curr
         if curr is not None and (ran := self.kernel.now - curr.exec_start):
@@ -117,8 +143,10 @@ class CfsRq:
                 self.bandwidth.account_runtime(self, ran)
 
     def enqueue_entity(self, se: SchedEntity, why: int) -> None:
-        self.update_curr()
-        self.update_load_avg(se)
+        if self.curr is not None:
+            self.update_curr()
+        if self.tracks_load:
+            self.update_load_avg(se)
         if se.my_q:
             self.update_cfs_group(se, se.my_q)
         self.place_entity(se, why)
@@ -134,9 +162,11 @@ class CfsRq:
     def dequeue_entity(self, se: SchedEntity, why: int) -> bool:
         """False if the entity stays, as a delayed one."""
         self.update_curr()
-        self.update_load_avg(se)
-        self.clear_buddies(se)
-        if why == SLEEP and not se.delayed and self.delays_dequeue(se):
+        if self.tracks_load:
+            self.update_load_avg(se)
+        if se.may_be_buddy:
+            self.clear_buddies(se)
+        if why == SLEEP and self.nr_running > 1 and not se.delayed and self.delays_dequeue(se):
             se.delayed = True
             if se is self.curr:
                 self.put_prev_entity()
@@ -144,7 +174,7 @@ class CfsRq:
         if se is self.curr:
             self.curr = None
         else:
-            self.tree.remove(se.id)
+            self.erase(se)
         self.entity_left(se, why)
         self.load -= se.weight
         self.nr_running -= 1
@@ -160,9 +190,11 @@ class CfsRq:
         return True
 
     def set_next_entity(self, se: SchedEntity) -> None:
-        self.clear_buddies(se)
-        self.update_load_avg(se)
-        self.tree.remove(se.id)
+        if se.may_be_buddy:
+            self.clear_buddies(se)
+        if self.tracks_load and (se.task or not self.entity):
+            self.update_load_avg(se)
+        self.erase(se)
         self.curr = se
         se.exec_start = self.kernel.now
         se.ran_since_pick = 0
@@ -174,19 +206,20 @@ class CfsRq:
             if curr.my_q:
                 curr.my_q.put_prev_entity()
             self.update_curr()
-            self.update_load_avg(curr)
+            if self.tracks_load and (curr.task or not self.entity):
+                self.update_load_avg(curr)
             self.insert(curr)
             self.curr = None
 
     def set_next_buddy(self, se: SchedEntity) -> None:
         """At every level, or the pick would not come down to it."""
         if not se.idle:
-            self.next = se
+            self.next, se.may_be_buddy = se, True
             if group := self.entity:
                 group.cfs_rq.set_next_buddy(group)
 
     def clear_buddies(self, se: SchedEntity) -> None:
-        queue = self
+        queue, se.may_be_buddy = self, False
         while queue.next is se:
             queue.next = None
             if not queue.entity:
@@ -202,32 +235,41 @@ class CfsRq:
 
     def count_tasks(self, queued: int, delayed: int, idle: int) -> None:
         """Add to the counts from here up. A throttled queue hides its tasks from those above."""
-        self.h_nr_running += queued
-        self.h_nr_delayed += delayed
-        self.h_nr_idle += idle
-        if self.entity and not self.throttled:
-            self.entity.cfs_rq.count_tasks(queued, delayed, idle)
+        queue = self
+        while True:
+            queue.h_nr_running += queued
+            if delayed or idle:
+                queue.h_nr_delayed += delayed
+                queue.h_nr_idle += idle
+            if queue.entity is None or queue.throttled:
+                return
+            queue = queue.entity.cfs_rq
 
     def update_load_avg(self, se: SchedEntity | None) -> None:
-        """Bring the averages up to now, as must be done before anything that they follow changes."""
-        if not self.tracks_load:
-            return
-        now = self.kernel.now
-        if now - self.avg.time < RESOLUTION and (se is None or now - se.avg.time < RESOLUTION):
-            return
+        """Bring the averages up to now, as must be done before anything that they follow changes.
+
+        Between a task and its CPU's root, only load is of any use.
+        """
+        now, avg = self.kernel.now, self.avg
         if self.throttle_count:  # time stands still, so a group comes back as heavy as it was
-            self.avg.time = now
+            avg.time = now
             if se:
                 se.avg.time = now
             return
-        # Work is what counts, so the same task has the same utilisation on a slow CPU as on a fast one.
-        speed = 0 if self.curr is None else self.cpu.rq.speed
-        runnable = (self.h_nr_running - self.h_nr_delayed) * FULL_CAPACITY
-        self.avg.update(now, self.load, runnable, speed)
-        if se is None:
+        if now - avg.time >= RESOLUTION:
+            if self.entity is None:
+                runnable = (self.h_nr_running - self.h_nr_delayed) * FULL_CAPACITY
+                avg.update(now, self.load, runnable, 0 if self.curr is None else self.cpu.rq.speed)
+            else:
+                avg.update_load(now, self.load)
+        if se is None or now - se.avg.time < RESOLUTION:
             return
-        if se.on_rq:
-            se.avg.update(now, se.weight, 0 if se.delayed else FULL_CAPACITY, speed * (se is self.curr))
+        if se.my_q is not None:
+            se.avg.update_load(now, se.weight if se.on_rq else 0)
+        elif se.on_rq:
+            # Work is what counts, so a task has the same utilisation on a slow CPU as on a fast one.
+            speed = self.cpu.rq.speed if se is self.curr else 0
+            se.avg.update(now, se.weight, 0 if se.delayed else FULL_CAPACITY, speed)
         else:
             se.avg.update(now, 0, 0, 0)
 
@@ -239,10 +281,11 @@ class CfsRq:
                 self.reweight_entity(se, weight)
 
     def reweight_entity(self, se: SchedEntity, weight: int) -> None:
-        self.update_curr()
-        self.update_load_avg(se)
+        if self.curr is not None:
+            self.update_curr()
         self.reweight(se, weight)
         if self.tracks_load:
+            self.update_load_avg(se)
             self.add_load_avg(se, se.avg.load * weight / se.weight - se.avg.load)
         if se.on_rq:
             self.load += weight - se.weight

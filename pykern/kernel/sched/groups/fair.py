@@ -7,13 +7,16 @@ from pykern.kernel.sched.fair.base import FairClass, Smp
 from pykern.kernel.sched.fair.classic import ClassicSmp
 from pykern.kernel.sched.fair.cpu import FairCpu
 from pykern.kernel.sched.fair.entity import SchedEntity
+from pykern.kernel.sched.fair.groups import Cgroup
+from pykern.kernel.sched.fair.queue import CfsRq
 from pykern.kernel.task import Task
 
 
 class GroupQueue(VruntimeQueue):
-    def sleeper_credit(self, se: SchedEntity) -> int:
-        """SCHED_IDLE still got as much as any."""
-        return self.latency // 2 if "GENTLE_FAIR_SLEEPERS" in self.features else self.latency
+    def __init__(self, cpu: FairCpu, group: Cgroup, parent: CfsRq | None) -> None:
+        super().__init__(cpu, group, parent)
+        credit, _ = self.sleeper_credit
+        self.sleeper_credit = credit, credit  # SCHED_IDLE still got as much as any
 
 
 class UnthrottledCounts:
@@ -48,7 +51,8 @@ class GroupedCfsClass(FairClass):
     def put_prev_task(self, task: Task, runnable: bool) -> None:
         """Every pass through schedule() puts all levels back, so whatever is picked gets a fresh slice."""
         super().put_prev_task(task, runnable)
-        task.se.cfs_rq.cpu.put_prev_task()
+        if (cpu := task.se.cfs_rq.cpu).root.curr is not None:
+            cpu.put_prev_task()
         task.entity.exec_start = self.kernel.now
 
     def weighted_cpuload(self, cpu: int) -> int:

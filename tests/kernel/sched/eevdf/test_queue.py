@@ -281,7 +281,6 @@ def test_a_new_weight_keeps_lag_and_request_in_real_time():
     rig.tick(2)  # V is 1: it is owed 1, and is due in 2
     rig.root.reweight_entity(waiting, 2048)
     assert (waiting.vruntime, waiting.deadline, rig.root.avg_vruntime()) == (ms(0.5), ms(2), ms(1))
-    assert rig.root.tree.least_value_up_to(ms(0.5) - 1) == -1
     asleep = rig.add()
     asleep.vlag = ms(3)
     rig.change(asleep, nice=-5)

@@ -158,4 +158,4 @@ def all_queues(fair):
 
 
 def members(queue):
-    return [queue.entities[it] for it in queue.tree] + [queue.curr] * (queue.curr is not None)
+    return list(queue.waiting()) + [queue.curr] * (queue.curr is not None)
