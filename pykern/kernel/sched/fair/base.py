@@ -127,7 +127,7 @@ class FairClass(SchedClass):
         return se.task
 
     def about_to_idle(self, cpu: int) -> bool:
-        return self.smp is not None and self.smp.newidle_balance(cpu)
+        return self.smp is not None and self.kernel.may_pull() and self.smp.newidle_balance(cpu)
 
     def after_switch(self, cpu: int, prev: Task | None, curr: Task | None) -> None:
         fair_cpu = self.fair_cpus[cpu]
