@@ -20,11 +20,11 @@ def learn_costs(wakeups: Wakeups) -> Costs | None:
     """
     defaults, at_once = Costs(), wakeups.preempted & wakeups.came_last & wakeups.local
     in_interrupt = wakeups.context == Context.HARDIRQ
-    path = _undisturbed(wakeups.latency[at_once & ~in_interrupt & (wakeups.context != Context.SOFTIRQ)])
+    path = _undisturbed(wakeups.until_switch(at_once & ~in_interrupt & (wakeups.context != Context.SOFTIRQ)))
     if path is None or path < CLEARLY_SLOWER * (defaults.wakeup + defaults.switch):
         return None
     wakeup = min(_undisturbed(_between_wakeups(wakeups)) or path, path // 2)
-    from_interrupt = _undisturbed(wakeups.latency[at_once & in_interrupt]) or path
+    from_interrupt = _undisturbed(wakeups.until_switch(at_once & in_interrupt)) or path
     return replace(
         defaults, wakeup=wakeup, switch=path - wakeup, irq=max(from_interrupt - path, defaults.irq)
     )
@@ -39,6 +39,6 @@ def _undisturbed(times: Ints) -> int | None:
 
 def _between_wakeups(wakeups: Wakeups) -> Ints:
     """The gaps between wake-ups that one task made in a row."""
-    order = np.argsort(wakeups.waker_cpu * len(wakeups.stays.events.trace.events) + wakeups.row)
+    order = np.argsort(wakeups.stays.events.key(wakeups.waker_cpu, wakeups.row), kind="stable")
     stays = wakeups.stays.holding(wakeups.waker_cpu[order], wakeups.row[order])
     return ints(np.diff(wakeups.time[order])[np.diff(stays) == 0])

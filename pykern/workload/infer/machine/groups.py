@@ -5,9 +5,7 @@ credit. So a kernel thread preempts even a user task that has only just woken, w
 """
 
 import re
-from collections.abc import Sequence
 from dataclasses import replace
-from itertools import compress
 
 import numpy as np
 
@@ -26,15 +24,20 @@ FEWER_LOSSES = 2  # kernel threads lose at most half as often as peers do
 FEWEST_PEER_LOSSES = 0.1
 
 
-def with_user_group(workload: Workload, wakeups: Wakeups, ids: Sequence[str]) -> Workload:
-    """Unchanged, unless the trace shows a group. `ids` are the workload's, for each of the trace's tasks."""
+def grouped_tasks(wakeups: Wakeups) -> list[int]:
+    """The user tasks, if the trace shows that they had a group and the file does not say which."""
     trace = wakeups.stays.events.trace
     in_kernel = np.array([bool(KERNEL_THREAD.fullmatch(task.name)) for task in trace.tasks], bool)
     if trace.system.threads or trace.scheduler == "bfs" or not _users_are_grouped(wakeups, in_kernel):
+        return []
+    return [int(task) for task in np.flatnonzero(~in_kernel)]
+
+
+def with_user_group(workload: Workload, users: set[str]) -> Workload:
+    if not users:
         return workload
-    users = set(compress(ids, ~in_kernel))
     guess = (
-        f"kernel threads preempt user tasks far more readily than their peers do: those were taken to share "
+        "kernel threads preempt far more readily than others do, so user tasks were taken to share "
         f"a cgroup, {USER_GROUP}, unless --set gives a taskgroup"
     )
     return replace(

@@ -1,16 +1,28 @@
 """What it took the recorded CPUs to leave idle."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, fields, replace
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pykern.base.costs import Costs
 from pykern.base.units import MS, US
-from pykern.trace.events import Context, Kind, TimerUse
+from pykern.trace.events import DEADLINE_PRIO, Context, Kind, TimerUse
 from pykern.workload.hardware import IdleCurve, IdleExit, IdleState, Source
 from pykern.workload.infer.clocks import Clocks
-from pykern.workload.infer.columns import Events, Flags, Ints, Spans, ints, last_at_or_before, lookup, median
+from pykern.workload.infer.columns import (
+    Events,
+    Flags,
+    Ints,
+    RowsByTask,
+    Spans,
+    Table,
+    ints,
+    last_at_or_before,
+    lookup,
+    median,
+    narrow,
+)
 from pykern.workload.infer.machine.stays import Wakeups
 
 FEWEST_SAMPLES = 20  # to learn anything
@@ -24,7 +36,7 @@ UNKNOWN_STATE = -2  # beside AWAKE, which is a CPU that has no task, but serves 
 
 
 @dataclass(frozen=True)
-class Exits:
+class Exits(Table):
     """Samples of one way out of idle."""
 
     cpu: Ints
@@ -33,13 +45,10 @@ class Exits:
     state: Ints  # as cpu_idle events number it
     time: Ints
 
-    def __getitem__(self, which: Flags | Ints) -> "Exits":
-        return Exits(*(getattr(self, it.name)[which] for it in fields(self)))
-
     def notable(self) -> "Exits":
         """The plausible ones; or none, if they are too few or too short to matter."""
         kept = self[self.time <= LONGEST_EXIT]
-        matters = len(kept.time) >= FEWEST_SAMPLES and (kept.time >= NOTABLE).mean() >= NOTABLE_SHARE
+        matters = len(kept) >= FEWEST_SAMPLES and (kept.time >= NOTABLE).mean() >= NOTABLE_SHARE
         return kept if matters else kept[ints([])]
 
     def by(self, keys: Ints) -> Iterator[tuple[int, "Exits"]]:
@@ -56,15 +65,18 @@ class IdleExits:
     """`stolen` holds the device interrupts, which come back as load and so must not count here."""
 
     def __init__(self, wakeups: Wakeups, clocks: Clocks, stolen: Spans, costs: Costs) -> None:
-        stays, span = wakeups.stays, wakeups.stays.events.span
+        stays = wakeups.stays
         self._cpus = stays.events.trace.cpus
-        rousing = np.flatnonzero(wakeups.found_idle & wakeups.came_first)
-        cpu, idle, time = wakeups.cpu[rousing], wakeups.found[rousing], wakeups.time[rousing]
-        woken, running, local = cpu * span + time, cpu * span + stays.end[idle], wakeups.local[rousing]
-        spent = running - woken - (stolen.covered(running) - stolen.covered(woken))
+        # A deadline task may be waiting for its budget.
+        rousing = np.flatnonzero(wakeups.found_idle & wakeups.came_first & (wakeups.prio != DEADLINE_PRIO))
+        cpu, time, local = wakeups.cpu[rousing], wakeups.time[rousing], wakeups.local[rousing]
         modelled = costs.wakeup + costs.switch + costs.irq * np.where(local, 1, 2)
-        state, idled = _state_at(stays.events, woken), time - stays.start[idle]
-        exits = Exits(cpu, wakeups.task[rousing], idled, state, np.maximum(spent - modelled, 0))
+        spent = np.maximum(wakeups.until_switch(rousing, stolen) - modelled, 0)
+        state, idled = (
+            _state_at(stays.events, stays.place(cpu, time)),
+            time - stays.start[wakeups.found[rousing]],
+        )
+        exits = Exits(cpu, wakeups.task[rousing], idled, state, spent)
         self._typical = median(exits.time) if len(rousing) else 0
         self._remote, self._local = exits[~local].notable(), exits[local].notable()
 
@@ -73,15 +85,15 @@ class IdleExits:
         self._timer = timers[local & timed[rousing]].notable()
 
         # Of each wake-up:
-        self.source = np.where(wakeups.local, Source.LOCAL, Source.REMOTE)
-        self.source[wakeups.local & timed & bool(len(self._timer.time))] = Source.TIMER
-        self.state = np.full(len(wakeups), UNKNOWN_STATE)
-        if len(self._remote.time):
+        self.source = narrow(np.where(wakeups.local, Source.LOCAL, Source.REMOTE), np.int8)
+        self.source[wakeups.local & timed & bool(len(self._timer))] = Source.TIMER
+        self.state = np.full(len(wakeups), UNKNOWN_STATE, np.int16)
+        if len(self._remote):
             self.state[rousing[~local]] = state[~local]
 
-    def curves(self, ids: Sequence[str]) -> IdleExit | None:
+    def curves(self) -> IdleExit | None:
         remote, local, timer = self._remote, self._local, self._timer
-        if not len(remote.time) + len(local.time) + len(timer.time):
+        if not len(remote) + len(local) + len(timer):
             return None
         return IdleExit(
             typical=self._typical,
@@ -94,12 +106,14 @@ class IdleExits:
             ),
             timer=self._by_cpu(timer),
             local=self._by_cpu(local),
-            local_by_task={ids[task]: _curve(own) for task, own in local.by(local.task)},
         )
+
+    def curves_by_task(self) -> dict[int, IdleCurve]:
+        return {task: _curve(own) for task, own in self._local.by(self._local.task)}
 
     def _by_cpu(self, exits: Exits) -> dict[int, IdleCurve]:
         """A CPU that was seldom roused is taken to be like all of them together."""
-        if not len(exits.time):
+        if not len(exits):
             return {}
         own = {cpu: _curve(samples) for cpu, samples in exits.by(exits.cpu)}
         return own if len(own) == self._cpus else dict.fromkeys(range(self._cpus), _curve(exits)) | own
@@ -115,17 +129,13 @@ def _state_at(events: Events, places: Ints) -> Ints:
 def _lateness_of_timers(wakeups: Wakeups, clocks: Clocks) -> tuple[Flags, Ints]:
     """Which wake-ups a task's own hrtimer made, and how long after its latest expiry."""
     stays, events = wakeups.stays, wakeups.stays.events
-    starts = events.by("task", events.rows(Kind.HRTIMER_START, arg=TimerUse.SLEEP))
-    if not (len(starts) and clocks.knows_monotonic) or clocks.highres() is False:  # then ticks make them late
+    starts = events.rows(Kind.HRTIMER_START, arg=TimerUse.SLEEP)
+    # At low resolution it is the tick that makes a timer late, and the model has that.
+    if not (len(starts) and clocks.knows_monotonic) or clocks.highres() is False:
         return np.zeros(len(wakeups), bool), np.zeros(len(wakeups), np.int64)
-    width = len(events.trace.events)
-    keys = events.get("task", starts) * width + starts
-    start, last_stay = (
-        starts[last_at_or_before(keys, wakeups.task * width + wakeups.row)],
-        wakeups.runs[wakeups.run - 1],
-    )
-    armed = (events.get("task", start) == wakeups.task) & (stays.task[last_stay] == wakeups.task)
-    armed &= (stays.first_row[last_stay] < start) & (start < stays.last_row[last_stay])
+    last_stay = wakeups.runs[wakeups.run - 1]
+    start = RowsByTask(events, "task", starts).last_at_or_before(wakeups.task, wakeups.row)
+    armed = ~wakeups.first_run[wakeups.run] & (start > stays.first_row[last_stay])
     late = clocks.monotonic(wakeups.time) - events.get("value", start)
     fired = armed & (late >= 0) & (wakeups.context != Context.TASK)
     return fired, np.maximum(late - events.get("other", start), 0)
@@ -134,8 +144,8 @@ def _lateness_of_timers(wakeups: Wakeups, clocks: Clocks) -> tuple[Flags, Ints]:
 def _curve(exits: Exits) -> IdleCurve:
     """Ranges of idle length, with about as many samples in each."""
     exits = exits[np.argsort(exits.idled, kind="stable")]
-    count = min(max(len(exits.time) // FEWEST_IN_A_RANGE, 1), MOST_RANGES)
-    firsts = np.unique(np.searchsorted(exits.idled, exits.idled[len(exits.time) * np.arange(count) // count]))
+    count = min(max(len(exits) // FEWEST_IN_A_RANGE, 1), MOST_RANGES)
+    firsts = np.unique(np.searchsorted(exits.idled, exits.idled[len(exits) * np.arange(count) // count]))
     times = tuple(map(_equally_likely, np.split(exits.time, firsts[1:])))
     return IdleCurve((0, *exits.idled[firsts[1:]].tolist()), times)
 

@@ -27,6 +27,7 @@ def learn_outages(wakeups: Wakeups) -> tuple[Outage, ...]:
 
 def _by_hotplug_events(events: Events) -> Iterator[Outage]:
     rows = events.rows(Kind.CPU_ONLINE)
+    rows = rows[np.isin(events.get("arg", rows), range(events.trace.cpus))]
     since: dict[int, int | None] = {}  # None while it is online
     for cpu, online, time in np.column_stack(
         [events.get("arg", rows), events.get("value", rows), events.time(rows)]
@@ -66,11 +67,12 @@ def _by_stopper_threads(stays: Stays) -> Iterator[Outage]:
 def _unrecorded(stays: Stays) -> Iterator[Outage]:
     """Before a CPU's events begin, and after they end. Its work is missing too, so it is no free CPU."""
     duration = stays.events.trace.duration_ns
-    resumed = np.roll(stays.start, -1)
-    gaps = (stays.last_row < len(stays.events.trace.events)) & (resumed - stays.end >= SHORTEST_OUTAGE)
-    for stay in np.flatnonzero(gaps & ((stays.end == 0) | (resumed == duration))).tolist():
-        end = None if resumed[stay] == duration else int(resumed[stay])
-        yield Outage(int(stays.cpu[stay]), int(stays.end[stay]), end, unrecorded=True)
+    gaps = stays.gaps
+    for cpu, start, end in np.column_stack(
+        [stays.cpu[gaps], stays.end[gaps], stays.start[gaps + 1]]
+    ).tolist():
+        if end - start >= SHORTEST_OUTAGE and (start == 0 or end == duration):
+            yield Outage(cpu, start, None if end == duration else end, unrecorded=True)
 
 
 def _never_used(wakeups: Wakeups) -> list[int]:

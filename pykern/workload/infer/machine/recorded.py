@@ -6,15 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from pykern.base.costs import Costs
-from pykern.workload.hardware import MODEL, RECORDED, URGENT_POLICIES, Hardware
+from pykern.workload.hardware import MODEL, RECORDED, URGENT_POLICIES, Hardware, Placements
 from pykern.workload.infer.clocks import Clocks
 from pykern.workload.infer.columns import Events, Ints, Spans
 from pykern.workload.infer.machine.costs import learn_costs
-from pykern.workload.infer.machine.groups import with_user_group
+from pykern.workload.infer.machine.groups import grouped_tasks, with_user_group
 from pykern.workload.infer.machine.idle import IdleExits
 from pykern.workload.infer.machine.outages import learn_outages
-from pykern.workload.infer.machine.placements import learn_placements, misplaced_share
-from pykern.workload.infer.machine.sections import learn_sections
+from pykern.workload.infer.machine.placements import IdleCpusPassedOver, RecordedPlaces
+from pykern.workload.infer.machine.sections import Sections
 from pykern.workload.infer.machine.speeds import Speeds
 from pykern.workload.infer.machine.stays import Stays, Wakeups
 from pykern.workload.infer.runs import WorkClock
@@ -25,48 +25,56 @@ MODEL_FITS_WITHIN = 0.05  # of wake-ups misplaced: the real kernels that we mode
 
 
 class RecordedMachine:
-    """Its costs and speeds come first, since work is measured by them. The rest is told in terms of work."""
+    """It is learned first, since work is measured by its costs and speeds.
+
+    Only the findings are kept. Those that belong to a task are put in terms of its work afterwards.
+    """
 
     def __init__(self, events: Events, clocks: Clocks, stolen: Spans) -> None:
-        self._trace, self._clocks, self._stolen = events.trace, clocks, stolen
-        self._wakeups = Wakeups(Stays(events))
-        self._speeds = Speeds(events)
-        self._learned_costs = learn_costs(self._wakeups)
-        self._sections = 0
-        self.costs = self._learned_costs or Costs()
-        self.work_clock = WorkClock(events, clocks, stolen, self.costs, self._speeds.changes())
+        wakeups, speeds = Wakeups(Stays(events)), Speeds(events)
+        costs, outages = learn_costs(wakeups), learn_outages(wakeups)
+        self.costs = costs or Costs()
+        exits = IdleExits(wakeups, clocks, stolen, self.costs)
+        self._hardware = Hardware(
+            costs,
+            exits.curves(),
+            capacities=speeds.capacities,
+            frequencies=speeds.frequencies,
+            outages=outages,
+        )
+        self._handlers = exits.curves_by_task()
+        self._sections = Sections(wakeups, clocks, stolen, self.costs)
+        self._grouped = grouped_tasks(wakeups)
+        had_a_choice = events.trace.cpus > 1 and events.trace.scheduler != "bfs"  # BFS has one queue
+        self._passed_over = IdleCpusPassedOver(wakeups, outages) if had_a_choice else None
+        self._places = RecordedPlaces(wakeups, exits) if had_a_choice or self._hardware.idle_exit else None
+        del wakeups, exits
+        self.work_clock = WorkClock(events, clocks, stolen, self.costs, speeds.changes())
 
     def sections(self, timeline: Timeline) -> tuple[Ints, Ints, Ints]:
-        found = learn_sections(self._wakeups, self._clocks, self._stolen, self.costs, timeline)
-        self._sections = len(found[0])
-        return found
+        return self._sections.in_work(timeline)
 
     def add_to(self, workload: Workload, timeline: Timeline, ids: Sequence[str]) -> Workload:
         """`ids` are those of the workload's tasks, for each of the trace's."""
-        specs = {spec.id: spec for spec in workload.tasks if spec.program}
-        hardware = self._hardware(timeline, ids, [specs.get(it) for it in ids])
-        return with_user_group(replace(workload, hardware=hardware), self._wakeups, ids)
-
-    def _hardware(self, timeline: Timeline, ids: Sequence[str], specs: list[TaskSpec | None]) -> Hardware:
-        wakeups, outages = self._wakeups, learn_outages(self._wakeups)
-        exits = IdleExits(wakeups, self._clocks, self._stolen, self.costs)
-        idle_exit = exits.curves(ids)
-        had_a_choice = self._trace.cpus > 1 and self._trace.scheduler != "bfs"  # BFS has one queue
-        bound = np.array([spec is None or spec.cpus is not None for spec in specs], bool)
-        misplaced = misplaced_share(wakeups, outages, bound) if had_a_choice else None
-        placements = learn_placements(wakeups, exits, timeline) if had_a_choice or idle_exit else {}
-        return Hardware(
-            costs=self._learned_costs,
-            idle_exit=idle_exit,
-            sections=self._sections,
-            capacities=self._speeds.capacities,
-            frequencies=self._speeds.frequencies,
-            outages=outages,
+        by_id = {spec.id: spec for spec in workload.tasks if spec.program}
+        specs = [by_id.get(it) for it in ids]
+        free = np.array([spec is not None and spec.cpus is None for spec in specs], bool)
+        misplaced = self._passed_over.share(free) if self._passed_over else None
+        idle_exit, handlers = self._hardware.idle_exit, {ids[task]: it for task, it in self._handlers.items()}
+        hardware = replace(
+            self._hardware,
+            idle_exit=idle_exit and replace(idle_exit, local_by_task=handlers),
+            sections=len(self.sections(timeline)[0]),
             placement=RECORDED if misplaced and misplaced > MODEL_FITS_WITHIN else MODEL,
-            placements={
-                spec.id: replace(own, real_time=spec.scheduling.policy in URGENT_POLICIES)
-                for task, own in placements.items()
-                if (spec := specs[task])
-            },
+            placements=self._placements(timeline, specs),
             misplaced=misplaced,
         )
+        return with_user_group(replace(workload, hardware=hardware), {ids[task] for task in self._grouped})
+
+    def _placements(self, timeline: Timeline, specs: list[TaskSpec | None]) -> dict[str, Placements]:
+        by_task = self._places.in_work(timeline) if self._places else {}
+        return {
+            spec.id: Placements(own.work, own.places, spec.scheduling.policy in URGENT_POLICIES)
+            for task, own in by_task.items()
+            if (spec := specs[task])
+        }

@@ -1,9 +1,25 @@
-"""The recorded schedule seen from the CPUs: who was on each, and what each wake-up found there."""
+"""The recorded schedule seen from the CPUs: who was on each, and what each wake-up found there.
+
+Columns that are only compared, or used as indices, are narrow, to save memory.
+"""
 
 import numpy as np
 
 from pykern.trace.events import IDLE, Kind, State
-from pykern.workload.infer.columns import Events, Flags, Ints, flags, ints, last_at_or_before, lookup
+from pykern.workload.infer.columns import (
+    NONE,
+    Events,
+    Flags,
+    Ints,
+    RowsByTask,
+    Spans,
+    flags,
+    ints,
+    last_at_or_before,
+    lookup,
+    narrow,
+    starts,
+)
 
 UNKNOWN = -1  # a state or a prio that a gap hides, or the trace's end
 LOWEST_RT_PRIO = 99
@@ -14,40 +30,52 @@ class Stays:
 
     def __init__(self, events: Events) -> None:
         self.events = events
-        self._rows = rows = len(events.trace.events)
         ends = events.by("cpu", events.rows(Kind.SWITCH, Kind.GAP))
-        cpus = events.get("cpu", ends)
-        after_last = np.flatnonzero(np.diff(cpus, append=-1)) + 1
+        after_last = np.flatnonzero(np.roll(starts(events.get("cpu", ends)), -1)) + 1
+        last, gap = ends[after_last - 1], events.get("kind", ends) == Kind.GAP
 
-        def column(when_ended: Ints, still_on: Ints | int) -> Ints:
-            return np.insert(when_ended, after_last, still_on)
+        def column(when_ended: Ints, still_on: Ints | int, kind: type) -> Ints:
+            return np.insert(narrow(when_ended, kind), after_last, still_on)
 
-        last = ends[after_last - 1]
-        gap = events.get("kind", ends) == Kind.GAP
-        self.cpu = column(cpus, cpus[after_last - 1])
-        self.task = column(events.get("task", ends), events.get("other", last))
-        self.last_row = column(ends, rows)
-        self.state = column(np.where(gap, UNKNOWN, events.get("arg", ends)), UNKNOWN)  # as it left
-        self.prio = column(np.where(gap, UNKNOWN, events.get("prio", ends)), UNKNOWN)
-        first = np.diff(self.cpu, prepend=-1) != 0
-        self.first_row = np.where(first, -1, np.roll(self.last_row, 1))
-        times = column(events.time(ends), events.trace.duration_ns)
-        self.start = np.where(first, 0, np.roll(times, 1))
-        last_seen = column(
-            np.where(gap, events.get("value", ends) - events.trace.start, events.span), events.span
-        )
-        self.end = np.clip(last_seen, self.start, times)
+        self.cpu = column(events.get("cpu", ends), events.get("cpu", last), np.int16)
+        self.task = column(events.get("task", ends), events.get("other", last), np.int32)
+        self.last_row = column(ends, len(events.trace.events), np.int32)
+        self.state = column(np.where(gap, UNKNOWN, events.get("arg", ends)), UNKNOWN, np.int8)  # as it left
+        self.prio = column(np.where(gap, UNKNOWN, events.get("prio", ends)), UNKNOWN, np.int16)  # likewise
+        first = starts(self.cpu)
+        self.first_row = np.where(first, NONE, np.roll(self.last_row, 1))
         self.after_switch = ~first & (np.roll(self.state, 1) != UNKNOWN)
+        self.end = column(events.time(ends), events.trace.duration_ns, np.int64)
+        self.start = np.where(first, 0, np.roll(self.end, 1))
+        self.gaps = np.flatnonzero(column(gap, False, bool))  # the stays that a gap follows
+        last_seen = events.get("value", self.last_row[self.gaps]) - events.trace.start
+        self.end[self.gaps] = np.clip(last_seen, self.start[self.gaps], self.end[self.gaps])
+
+    def place(self, cpus: Ints, times: Ints) -> Ints:
+        return ints(cpus) * self.events.span + times
+
+    def spans(self, which: Flags) -> Spans:
+        return Spans(
+            self.place(self.cpu[which], self.start[which]), self.place(self.cpu[which], self.end[which])
+        )
 
     def holding(self, cpus: Ints, rows: Ints) -> Ints:
-        """The stay that was on each CPU as each row came; -1 on a CPU that never switched."""
-        found = np.searchsorted(self.cpu * (self._rows + 1) + self.last_row, cpus * (self._rows + 1) + rows)
-        return np.where(lookup(self.cpu, found, -1) == cpus, found, -1)
+        """The stay that was on each CPU as each row came; NONE on a CPU that never switched."""
+        found = np.searchsorted(self.events.key(self.cpu, self.last_row), self.events.key(cpus, rows))
+        return narrow(np.where(lookup(self.cpu, found, NONE) == cpus, found, NONE), np.int32)
 
     def of_tasks(self) -> Ints:
         """All but the idle tasks', in order of task, then of time."""
-        stays = np.flatnonzero(self.task != IDLE)
-        return stays[np.argsort(self.task[stays] * (self._rows + 2) + self.first_row[stays] + 1)]
+        stays = narrow(np.flatnonzero(self.task != IDLE), np.int32)
+        return stays[np.argsort(self.events.key(self.task[stays], self.first_row[stays]), kind="stable")]
+
+    def is_recorded(self, cpus: Ints, start: Ints, end: Ints) -> Flags:
+        """No gap on each CPU lies between these times."""
+        gap_cpus = self.cpu[self.gaps]
+        latest = last_at_or_before(self.place(gap_cpus, self.end[self.gaps]), self.place(cpus, end))
+        return flags(
+            lookup(self.place(gap_cpus, self.start[self.gaps + 1]), latest, NONE) <= self.place(cpus, start)
+        )
 
 
 class Wakeups:
@@ -55,62 +83,60 @@ class Wakeups:
 
     def __init__(self, stays: Stays) -> None:
         self.stays = stays
-        events, width = stays.events, len(stays.events.trace.events) + 2
-        self.runs = runs = stays.of_tasks()
-        tasks = stays.task[runs]
-        self.first_run = np.diff(tasks, prepend=-1) != 0
-        left_row = np.where(self.first_run, -1, np.roll(stays.last_row[runs], 1))
-
-        rows = events.by("task", events.rows(Kind.WAKEUP, Kind.WAKEUP_NEW))
-        keys = events.get("task", rows) * width + rows
-        first_since = np.searchsorted(keys, tasks * width + left_row, "right")
-        woken = lookup(keys, first_since, np.iinfo(np.int64).max) < tasks * width + stays.first_row[runs]
-        self.run = np.flatnonzero(woken)  # among `runs`
-        self.run = self.run[self._is_whole(rows[first_since[woken]], runs[woken])]
-
-        self.row = rows[first_since[self.run]]
-        self.stay = runs[self.run]  # the one that it woke into
+        events = stays.events
+        self.runs = stays.of_tasks()
+        self.first_run = starts(stays.task[self.runs])
+        self.run, self.row = self._first_of_each_sleep()  # `run` is among `runs`
+        self.stay = self.runs[self.run]  # the one that it woke into
         self.task, self.time = stays.task[self.stay], events.time(self.row)
-        self.latency = stays.start[self.stay] - self.time
         self.waker_cpu, self.context, self.prio = (
-            events.get(it, self.row) for it in ("cpu", "context", "prio")
+            narrow(events.get(column, self.row), np.int16) for column in ("cpu", "context", "prio")
         )
-        self.cpu = self._queued_on()
-        self.found = stays.holding(self.cpu, self.row)  # the stay that it found there
+        self.cpu, self.found = self._queued_on()  # `found` is the stay that was there
         self.found_idle = stays.task[self.found] == IDLE
         self.local = self.waker_cpu == self.cpu
 
         # Of the wake-ups that one stay met, the first rouses an idle CPU, and the last may end a task's turn.
-        earliest, latest = np.full(len(stays.cpu), width), np.full(len(stays.cpu), -1)
-        np.minimum.at(earliest, self.found, self.row)
-        np.maximum.at(latest, self.found, self.row)
-        self.came_first, self.came_last = earliest[self.found] == self.row, latest[self.found] == self.row
+        extreme = stays.last_row.copy()
+        np.minimum.at(extreme, self.found, self.row)
+        self.came_first = extreme[self.found] == self.row
+        np.maximum.at(extreme, self.found, self.row)
+        self.came_last = extreme[self.found] == self.row
         self.ran_next = self.stay == self.found + 1
         self.preempted = self.ran_next & ~self.found_idle & (stays.state[self.found] == State.RUNNABLE)
 
     def __len__(self) -> int:
         return len(self.row)
 
-    def _is_whole(self, rows: Ints, woke_into: Ints) -> Flags:
-        """No gap lies between the wake-up and the switch, on the CPU that it was sent to or ran on."""
-        stays, events = self.stays, self.stays.events
-        whole = stays.after_switch[woke_into]
-        gaps = events.by("cpu", events.rows(Kind.GAP))
-        if len(gaps):
-            gap_starts = events.place(gaps) - np.clip(
-                events.get("time", gaps) - events.get("value", gaps), 0, events.time(gaps)
-            )
-            for cpus in (events.get("arg", rows), stays.cpu[woke_into]):
-                latest = last_at_or_before(gap_starts, cpus * events.span + stays.start[woke_into])
-                whole &= lookup(events.place(gaps), latest, -1) <= cpus * events.span + events.time(rows)
-        return flags(whole)
+    def until_switch(self, which: Flags | Ints, stolen: Spans | None = None) -> Ints:
+        """From these wake-ups to the next switch on their CPU, less the time that was `stolen`."""
+        stays, cpu = self.stays, self.cpu[which]
+        woken, switched = stays.place(cpu, self.time[which]), stays.place(cpu, stays.end[self.found[which]])
+        return ints(switched - woken - (stolen.covered(switched) - stolen.covered(woken) if stolen else 0))
 
-    def _queued_on(self) -> Ints:
-        """The wake-up's target, unless the task plainly never waited there."""
+    def _first_of_each_sleep(self) -> tuple[Ints, Ints]:
         stays, events = self.stays, self.stays.events
-        ran_on, names = stays.cpu[self.stay], events.trace.system.events
-        if "sched_waking" in names and "sched_wakeup" not in names:  # that shows only the last CPU
-            return ran_on
-        target = events.get("arg", self.row)
-        busy = lookup(stays.task, stays.holding(target, self.row), IDLE) != IDLE
-        return ints(np.where(busy, target, ran_on))
+        left_row = np.where(self.first_run, NONE, np.roll(stays.last_row[self.runs], 1))
+        wakeups = RowsByTask(events, "task", events.rows(Kind.WAKEUP, Kind.WAKEUP_NEW))
+        row = wakeups.first_after(stays.task[self.runs], left_row)
+        run = np.flatnonzero(
+            (row != NONE) & (row < stays.first_row[self.runs]) & stays.after_switch[self.runs]
+        )
+        if len(stays.gaps):
+            stay, woken = self.runs[run], events.time(row[run])
+            sent_to, ran_on = events.get("arg", row[run]), stays.cpu[stay]
+            run = run[
+                stays.is_recorded(sent_to, woken, stays.start[stay])
+                & stays.is_recorded(ran_on, woken, stays.start[stay])
+            ]
+        return narrow(run, np.int32), narrow(row[run], np.int32)
+
+    def _queued_on(self) -> tuple[Ints, Ints]:
+        """The wake-up's target, unless that was idle and the task ran elsewhere: it never waited there."""
+        stays, ran_on = self.stays, self.stays.cpu[self.stay]
+        cpu = narrow(stays.events.get("arg", self.row), np.int16)
+        found = stays.holding(cpu, self.row)
+        elsewhere = (cpu != ran_on) & (lookup(stays.task, found, IDLE) == IDLE)
+        cpu[elsewhere] = ran_on[elsewhere]
+        found[elsewhere] = stays.holding(cpu[elsewhere], self.row[elsewhere])
+        return cpu, found
