@@ -48,7 +48,7 @@ TOOLS = [tool for tool in ("trace-cmd", "perf") if shutil.which(tool)]
 
 @pytest.fixture(scope="module")
 def guest(tmp_path_factory):
-    programs = [built("load", tmp_path_factory.mktemp("load")), "chrt", *TOOLS]
+    programs = [built("load", tmp_path_factory.mktemp("load")), "chrt"]
     with booted(os.environ["PYKERN_KERNEL"], cpus=2, programs=programs) as environment:
         run(environment, TASKS)
         yield environment
@@ -115,6 +115,16 @@ def test_ctrl_c(guest, left_as_found, request, way, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.fixture(scope="module")
+def guest_with_tools(tmp_path_factory):
+    """Its clock counts instructions, or so many events would leave a slow guest no time for the rest."""
+    programs = [built("load", tmp_path_factory.mktemp("load")), *TOOLS]
+    with booted(os.environ["PYKERN_KERNEL"], ns_an_instruction=4, programs=programs) as environment:
+        run(environment, "load sync run=200 every=20000 </dev/null >/dev/null 2>&1 &")
+        run(environment, "mount -t tracefs none /sys/kernel/tracing")
+        yield environment
+
+
 @pytest.mark.parametrize(
     ("tool", "files"),
     [
@@ -123,12 +133,12 @@ def test_ctrl_c(guest, left_as_found, request, way, tmp_path):
         ("perf", ["perf.txt", "perf.data"]),
     ],
 )
-def test_the_manuals_other_ways(guest, tool, files, tmp_path):
+def test_the_manuals_other_ways(guest_with_tools, tool, files, tmp_path):
     if tool not in ("cd", *TOOLS):
         pytest.skip(f"{tool} is not installed")
     page = (Path(__file__).parents[2] / "docs/recording.md").read_text()
     (commands,) = re.findall(rf"```sh\n({tool} .*?)```", page, re.DOTALL)
-    run(guest, f"mount -t tracefs none /sys/kernel/tracing; set -e\n{commands}")
+    run(guest_with_tools, f"set -e\n{commands}")
     for file in files:
-        (tmp_path / "trace").write_bytes(run(guest, f"gzip -1 < {file}; rm {file}"))
+        (tmp_path / "trace").write_bytes(run(guest_with_tools, f"gzip -1 < {file}; rm {file}"))
         assert pykern.stats(tmp_path / "trace").figure("wakeups", "sync") > 100

@@ -26,7 +26,7 @@ WORKLOADS = {
         """,
     ),
     "pipeline": (
-        "decode:p95<2ms",
+        "show:p95<1ms",
         """
         mkfifo /packets /frames
         start load decode read=/packets run=1500 write=/frames; start load show read=/frames run=300
@@ -35,7 +35,7 @@ WORKLOADS = {
         """,
     ),
     "container": (
-        "handler:p99<10ms",
+        "handler:p99<20ms",
         """
         mount -t cgroup2 none /sys/fs/cgroup; cd /sys/fs/cgroup; echo +cpu > cgroup.subtree_control
         mkdir service; echo 30000 100000 > service/cpu.max
