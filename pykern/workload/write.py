@@ -1,5 +1,7 @@
 """Save a workload as JSON that people can edit, and that reads back to the same replay."""
 
+import json
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
@@ -22,6 +24,7 @@ from pykern.workload.workload import Arrival, Interrupt, LockProtocol, TaskSpec,
 _INDENT = "  "
 _WAITS = ("sleep", "device_sleep", "timer", "sem_wait", "sem_poll", "suspend", "wait", "sync", "barrier")
 _EVENTS_ON_A_LINE = 4
+_NOT_ASCII = re.compile(r"[^\0-\x7f]+")
 _PLAIN_WORKLOAD = Workload(())
 _PLAIN_TASK = TaskSpec("", "", ())
 
@@ -37,6 +40,7 @@ class _Block:
 
 def write_workload(workload: Workload, file: TextIO) -> None:
     size = values = 0
+    takes_unicode = (file.encoding or "utf-8").lower().startswith("utf")
     for text in _text(_sections(workload), "{}", ""):
         size, values = size + len(text.encode(errors="replace")), values + text.count('": ') + 1
         if size >= WORKLOAD_BYTES or values > limits.VALUES:
@@ -44,7 +48,7 @@ def write_workload(workload: Workload, file: TextIO) -> None:
                 f"{workload.origin}: too long to save: the file would pass {limits.VALUES:,} values or "
                 f"{WORKLOAD_BYTES >> 20} MB, and could not be read back; convert a shorter trace"
             )
-        file.write(text)
+        file.write(text if takes_unicode else _NOT_ASCII.sub(lambda it: json.dumps(it[0])[1:-1], text))
     file.write("\n")
 
 

@@ -78,3 +78,10 @@ def test_what_could_not_be_read_back_is_not_saved(monkeypatch, tmp_path):
     with pytest.raises(PykernError, match="too long to save"):
         pykern.convert(EVERYTHING, tmp_path / "saved.json")
     assert not list(tmp_path.iterdir())
+
+
+def test_it_is_json_in_any_locale():
+    file = io.TextIOWrapper(io.BytesIO(), "ascii", "backslashreplace")
+    write_workload(EVERYTHING, file)
+    file.seek(0)
+    assert read(file.read()) == EVERYTHING

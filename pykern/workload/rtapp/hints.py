@@ -18,6 +18,8 @@ class _Key(NamedTuple):
 
 def read_hints(node: Node) -> MachineHints:
     fields = Fields(node, _KEYS)
+    if "sysctl" in fields and "sched" not in fields:
+        raise fields["sysctl"].error('tunables are those of one scheduler: name it in "sched"')
     return MachineHints(**{key: _KEYS[key].read(fields[key]) for key in fields.among(_KEYS)})
 
 

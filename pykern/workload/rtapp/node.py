@@ -19,7 +19,7 @@ _PREFIX = re.compile(  # rt-app takes any key that starts with an event's name f
     "runtime|run|sleep|timer|lock|unlock|wait|signal|broad|sync|suspend|resume|barrier|yield|fork"
     "|memrun|mem|iorun|sem_post|sem_wait"
 )
-_REMARK = re.compile(r"[_#/$]|(?:comment|description|note)s?[-_ ]?\d*\Z", re.IGNORECASE)
+_REMARK = re.compile(r"[_#/$]|(?:comment|description|note|remark)s?[-_ ]?\d*\Z", re.IGNORECASE)
 
 
 @dataclass(frozen=True, slots=True)
