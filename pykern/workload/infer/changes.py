@@ -39,7 +39,7 @@ class Changes:
         if len(calls := self._own(self._events.rows(Kind.SYSCALL_ENTRY, arg=Syscall.YIELD))):
             task = self._events.get("task", calls)
             self._mark_yields(task, *self._timeline.place_of(task, calls))
-        elif self._clocks.hz:
+        elif self._clocks.hz and len(self._events.rows(Kind.WAKEUP)):
             self._guess_yields()
 
     def _own(self, rows: Ints) -> Ints:
@@ -121,7 +121,7 @@ class Changes:
         return Scheduling(nice=min(prio - DEFAULT_PRIO, MAX_NICE))
 
     def _guess_yields(self) -> None:
-        """Where ticks are traced, a task that often leaves the CPU runnable, for no cause, yields."""
+        """Where ticks and wake-ups are traced, a task that often leaves the CPU runnable, for no cause, yields."""
         events, table, tasks = self._events, self._timeline.table, self._timeline.tasks
         anywhere = events.time(events.rows(Kind.WAKEUP, Kind.WAKEUP_NEW, Kind.PI_SETPRIO))
         handlers = events.rows(Kind.HRTIMER_ENTRY, Kind.IRQ_EXIT, Kind.SOFTIRQ_EXIT, Kind.SOFTIRQ_RAISE)

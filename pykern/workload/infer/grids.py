@@ -32,6 +32,7 @@ MOSTLY_ON_GRID = 0.5  # of the gaps, where no timer vouches for the grid
 ROUND_GAPS = 4  # if one gap in four is whole microseconds, they were added up, not read from the clock
 LATE_ROUNDS_FIT = 0.7  # of the sleeps: such a period is itself estimated, so ask for more than half
 PERIOD_ERROR = 0.01  # of an estimated period
+ANOTHER_JOB = 2  # times the work that the slots gone by would bring: such a burst is not more rounds
 SPARE_ROUNDS = 2  # the round that began at the last wake-up, and the one under way at the end
 
 
@@ -145,7 +146,8 @@ def find_rounds(grid: Grid, waits: Waits, task: int, timeline: Timeline) -> Roun
     undisturbed = np.diff(np.flatnonzero(slots.which)) == 1
     slots_missed = np.maximum(slots.slept[1:] - slots.due[:-1], 0) // period * undisturbed
     was_late = (slots_missed > 0) & (size >= SHORTEST_ROUND)
-    rounds = np.where(was_late, np.clip(nearest_multiple(stretches, size), 1, slots.gaps // size + 1), 1)
+    rounds, most = nearest_multiple(stretches, size), slots.gaps // period + 1
+    rounds = np.where(was_late & (rounds <= ANOTHER_JOB * most), np.clip(rounds, 1, most), 1)
     rounds = np.where(periods > 0, np.clip(rounds, 1, np.maximum(periods, 1)), np.maximum(rounds, 1))
     evidence = {
         TimerMode.RELATIVE: np.count_nonzero((periods == 0) & (rounds > 1)),
