@@ -121,7 +121,7 @@ class Changes:
         return Scheduling(nice=min(prio - DEFAULT_PRIO, MAX_NICE))
 
     def _guess_yields(self) -> None:
-        """Where ticks and wake-ups are traced, a task that often leaves the CPU runnable, for no cause, yields."""
+        """With ticks and wake-ups traced, a task that often leaves the CPU runnable for no cause yields."""
         events, table, tasks = self._events, self._timeline.table, self._timeline.tasks
         anywhere = events.time(events.rows(Kind.WAKEUP, Kind.WAKEUP_NEW, Kind.PI_SETPRIO))
         handlers = events.rows(Kind.HRTIMER_ENTRY, Kind.IRQ_EXIT, Kind.SOFTIRQ_EXIT, Kind.SOFTIRQ_RAISE)

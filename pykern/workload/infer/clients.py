@@ -5,7 +5,7 @@ When such a task waits and no post shows, its request found the server awake.
 
 import numpy as np
 
-from pykern.workload.infer.columns import NEARLY_ALL, NONE, Flags, Ints, flagged, lookup, medians
+from pykern.workload.infer.columns import NEARLY_ALL, NONE, Flags, Ints, flagged, ints, lookup, medians
 from pykern.workload.infer.history import History
 from pykern.workload.infer.links import Links, hidden_links
 
@@ -42,16 +42,21 @@ class Clients:
             np.bincount(it, minlength=count) for it in (channel[asked], channel[unseen], channel)
         )
         habit = (seen_count >= FEWEST_REQUESTS) & (seen_count + unseen_count >= NEARLY_ALL * waited)
-        self.leads: dict[
-            tuple[int, int], int
-        ] = {  # by client and server: the work from a request to its wait
-            (key // tasks, key % tasks): it
-            for key, it in zip(channels[habit].tolist(), usual_lead[habit].tolist(), strict=True)
-        }
+        self._channels, self._leads, self.servers = (
+            channels[habit],
+            usual_lead[habit],
+            channels[habit] % tasks,
+        )
         unplaced = np.full(len(time), NONE)
         self.hidden_requests = hidden_links(client, post_work, time, server, unplaced)[
             unseen & habit[channel]
         ]
+
+    def lead(self, client: Ints, server: Ints) -> Ints:
+        """The work from each client's request to its wait for the answer; NONE if it is no client."""
+        wanted = ints(client) * self._history.timeline.tasks + server
+        found = np.searchsorted(self._channels, wanted)
+        return np.where(lookup(self._channels, found, NONE) == wanted, lookup(self._leads, found, NONE), NONE)
 
     def awake(self, tasks: Ints, times: Ints) -> Flags:
         """Or at least not listening."""

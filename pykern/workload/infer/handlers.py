@@ -4,132 +4,197 @@ A server that is behind serves several requests without sleeping. The bursts in 
 show what a request from each source usually costs, and whom the server then posts to.
 """
 
-from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
-from statistics import median_high
+from collections import defaultdict
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
 
-from pykern.workload.infer.columns import NONE
+import numpy as np
+
+from pykern.workload.infer.columns import NONE, Flags, Ints, Table, bounds_of, ints, lookup, medians, starts
 
 CHILD, CLOCK = -2, -3  # in place of a task, as the kind of a request or an answer: all children are alike
 
 
-@dataclass(slots=True)
-class Answer:
-    """A post or a fork by the server."""
+@dataclass(frozen=True)
+class Bursts(Table):
+    """Each is a server's work from one wait for requests to the next."""
 
+    server: Ints
+    start: Ints
+    end: Ints
+
+
+@dataclass(frozen=True)
+class Requests(Table):
+    """In order of burst. The first of each ended the server's wait, and the others found it awake."""
+
+    burst: Ints
+    time: Ints
+    arrival: Ints  # the server's work by then
+    source: Ints
+    kind: Ints
+    index: Ints  # of its link, or of its wait if the source is CLOCK
+    prompted: Flags  # the server had set the source going, so this continues that conversation
+    vouched: Flags  # it is known that the source could have woken the server from any of its waits
+
+
+@dataclass(frozen=True)
+class Answers(Table):
+    """The servers' posts and forks, in order of burst and then of time."""
+
+    burst: Ints
+    time: Ints
+    work: Ints
+    target: Ints
+    kind: Ints
+
+
+@dataclass(frozen=True)
+class Habits(Table):
+    """For each request, what the server usually does about one of its kind."""
+
+    work: Ints
+    answer: Ints  # the kind of its first post, or NONE if it has no usual one
+    delay: Ints  # the work before that
+
+
+class Pieces:
+    """One for each request, in the order that they were served."""
+
+    def __init__(self, bursts: Bursts, requests: Requests, answers: Answers, tasks: int) -> None:
+        self._bursts, self._answers, self._kinds = bursts, answers, tasks - CLOCK
+        self._request_bounds = bounds_of(requests.burst, len(bursts))
+        self._answer_bounds = bounds_of(answers.burst, len(bursts))
+        habits = self._habits(requests)
+        order, self.start, self.answered = self._cut(requests, habits)
+        self.requests, self.habits = requests[order], habits[order]
+        self.server = bursts.server[requests.burst]
+        self.end = np.where(
+            np.roll(starts(requests.burst), -1), bursts.end[requests.burst], np.roll(self.start, -1)
+        )
+        self.handler = self._handlers()
+
+    def _key(self, owner: Ints, kind: Ints) -> Ints:
+        return ints(owner) * self._kinds + kind - CLOCK
+
+    def _habits(self, requests: Requests) -> Habits:
+        bursts, answers, burst = self._bursts, self._answers, requests.burst
+        kinds, kind = np.unique(self._key(bursts.server[burst], requests.kind), return_inverse=True)
+        company, length = np.diff(self._request_bounds)[burst], (bursts.end - bursts.start)[burst]
+        work = medians(kind[company == 1], length[company == 1], len(kinds))[kind]
+
+        telling = (company == 1) & (np.diff(self._answer_bounds)[burst] > 0) & (requests.kind != CLOCK)
+        first, of = self._answer_bounds[burst[telling]], kind[telling]
+        usual = medians(of, answers.kind[first], len(kinds))  # a majority, if there is one, holds the median
+        as_usual = answers.kind[first] == usual[of]
+        majority = 2 * np.bincount(of[as_usual], minlength=len(kinds)) > np.bincount(
+            kind[company == 1], minlength=len(kinds)
+        )
+        delay = medians(
+            of[as_usual], (answers.work[first] - bursts.start[burst[telling]])[as_usual], len(kinds)
+        )
+        return Habits(
+            np.where(work == NONE, length // company, work),
+            np.where(majority, usual, NONE)[kind],
+            np.maximum(delay, 1)[kind],
+        )
+
+    def _cut(self, requests: Requests, habits: Habits) -> tuple[Ints, Ints, Flags]:
+        """The order of service, and then by piece: its start, and whether its usual answer shows."""
+        bursts, answers = self._bursts, self._answers
+        order, start = np.arange(len(requests)), bursts.start[requests.burst]
+        answered = np.isin(self._key(requests.burst, habits.answer), self._key(answers.burst, answers.kind))
+        for burst in np.flatnonzero(np.diff(self._request_bounds) > 1).tolist():
+            own, posts = (
+                slice(*self._request_bounds[burst : burst + 2]),
+                slice(*self._answer_bounds[burst : burst + 2]),
+            )
+            waiting = (
+                it[own].tolist()
+                for it in (order, requests.time, requests.arrival, habits.work, habits.answer, habits.delay)
+            )
+            shown = zip(
+                answers.kind[posts].tolist(),
+                answers.time[posts].tolist(),
+                answers.work[posts].tolist(),
+                strict=True,
+            )
+            served = _served(
+                list(map(_Request, *waiting)), list(shown), int(bursts.start[burst]), int(bursts.end[burst])
+            )
+            order[own], start[own], answered[own] = zip(*served, strict=True)
+        return order, start, answered
+
+    def _handlers(self) -> Ints:
+        """A handler is one conversation: a source's requests, and the replies to what they set going."""
+        sources, prompted, targets = (
+            it.tolist() for it in (self.requests.source, self.requests.prompted, self._last_targets())
+        )
+        handlers = []
+        for first, end in pairwise([*np.flatnonzero(starts(self.server)).tolist(), len(sources)]):
+            own: dict[int, int] = {}  # by source
+            asked_by: dict[int, int] = {}  # the handler that last posted to each task
+            awaits: dict[int, int] = {}  # the task that each handler last posted to
+            for source, continues, target in zip(
+                sources[first:end], prompted[first:end], targets[first:end], strict=True
+            ):
+                handler = asked_by.pop(source, NONE)
+                if not continues or awaits.get(handler) != source:
+                    handler = own.setdefault(source, len(own))
+                awaits[handler], asked_by[target] = target, handler
+                handlers.append(handler)
+        return ints(handlers)
+
+    def _last_targets(self) -> Ints:
+        """Whom each piece last posted to; if none shows, whom it usually does."""
+        bursts, answers, burst = self._bursts, self._answers, self.requests.burst
+        lengths = bursts.end - bursts.start + 1
+        offset = np.cumsum(lengths) - lengths - bursts.start  # to a line on which each burst follows the last
+        places = offset[answers.burst] + np.clip(
+            answers.work, bursts.start[answers.burst], bursts.end[answers.burst]
+        )
+        last = np.searchsorted(places, offset[burst] + self.end, "right") - 1
+        return np.where(
+            np.diff(last, prepend=NONE) > 0, lookup(answers.target, last, NONE), self.habits.answer
+        )
+
+
+class _Request(NamedTuple):
+    number: int
     time: int
+    arrival: int
     work: int
-    target: int
-    kind: int
+    answer: int
+    delay: int
 
 
-@dataclass(slots=True)
-class Request:
-    time: int
-    arrival: int  # the server's work by then
-    source: int
-    kind: int
-    index: int  # of its link, or of its wait if the source is CLOCK
-    prompted: bool  # the server had set the source going, so this continues that conversation
-    vouched: bool  # it is known that the source could have woken the server from any of its waits
-    # Its piece of the server's work:
-    start: int = 0
-    end: int = 0
-    answer: Answer | None = None
-    handler: int = NONE
-
-
-@dataclass(slots=True)
-class Burst:
-    """From a wait for requests to the next. The first request ended that wait."""
-
-    start: int
-    end: int
-    requests: list[Request]
-    answers: list[Answer] = field(default_factory=list)
-
-
-@dataclass(frozen=True, slots=True)
-class Habit:
-    work: int
-    answer: int | None  # the kind of its first post, if it has a usual one
-    delay: int  # the work before that
-
-
-def learn_habits(bursts: Sequence[Burst]) -> dict[int, Habit]:
-    """By the kind of request. One that never came alone has none."""
-    alone = defaultdict[int, list[Burst]](list)
-    for burst in bursts:
-        if len(burst.requests) == 1:
-            alone[burst.requests[0].kind].append(burst)
-    habits = {}
-    for kind, own in alone.items():
-        delays = defaultdict[int, list[int]](list)
-        for burst in own:
-            if burst.answers:
-                delays[burst.answers[0].kind].append(burst.answers[0].work - burst.start)
-        answer = max(delays, key=lambda it: len(delays[it]), default=None)
-        work = median_high(burst.end - burst.start for burst in own)
-        if answer is None or kind == CLOCK or 2 * len(delays[answer]) <= len(own):
-            habits[kind] = Habit(work, None, 0)
-        else:
-            habits[kind] = Habit(work, answer, median_high(delays[answer]))
-    return habits
-
-
-def cut(burst: Burst, habits: dict[int, Habit]) -> None:
-    """Give each request its piece, and put the requests in the order that they were served."""
-    requests, average = burst.requests, Habit((burst.end - burst.start) // len(burst.requests), None, 0)
-    unclaimed = defaultdict[int | None, list[Answer]](list)
-    for answer in reversed(burst.answers):
-        unclaimed[answer.kind].append(answer)
+def _served(
+    requests: list[_Request], answers: list[tuple[int, int, int]], start: int, end: int
+) -> list[tuple[int, int, bool]]:
+    """The pieces of one burst: each one's request, its start, and whether its answer shows."""
+    unclaimed = defaultdict[int, list[tuple[int, int]]](list)
+    for kind, time, work in reversed(answers):
+        unclaimed[kind].append((time, work))
+    answered_at: dict[int, int] = {}
     for request in requests:
-        answers = unclaimed[habits.get(request.kind, average).answer]
-        while answers and not request.answer:
-            answer = answers.pop()
-            request.answer = answer if answer.time >= request.time else None
+        candidates = unclaimed[request.answer]
+        while candidates and candidates[-1][0] < request.time:
+            candidates.pop()
+        if candidates:
+            answered_at[request.number] = candidates.pop()[1]
     # Requests that are ready together may be served in any order, which their answers give away.
-    in_order = iter(sorted((it.answer.work, n) for n, it in enumerate(requests) if it.answer))
-    requests[:] = [requests[next(in_order)[1]] if it.answer else it for it in requests]
-
-    scale = (burst.end - burst.start) / max(sum(habits.get(it.kind, average).work for it in requests), 1)
-    earliest = expected = burst.start
-    for request in requests:
-        habit = habits.get(request.kind, average)
-        if request.answer and request is not requests[0]:
-            expected = request.answer.work - max(habit.delay, 1)
-        request.start = max(min(expected, burst.end - 1), earliest, request.arrival)
-        earliest = max(request.start, request.answer.work) if request.answer else request.start
-        expected = request.start + int(habit.work * scale)
-    for request, end in zip(requests, [*(it.start for it in requests[1:]), burst.end], strict=True):
-        request.end = end
-
-
-def assign_handlers(bursts: Sequence[Burst], habits: dict[int, Habit]) -> Counter[int]:
-    """A handler is one conversation: a source's requests, and the replies to what they set going.
-
-    Gives the number of each handler's requests that are vouched for.
-    """
-    own: dict[int, int] = {}  # by source
-    asked_by: dict[int, int] = {}  # the handler that last posted to each task
-    awaits: dict[int, int] = {}  # the task that each handler last posted to
-    vouched = Counter[int]()
-    for request, target in _with_last_targets(bursts, habits):
-        handler = asked_by.pop(request.source, NONE)
-        if not request.prompted or awaits.get(handler) != request.source:
-            handler = own.setdefault(request.source, len(own))
-        request.handler, awaits[handler], asked_by[target] = handler, target, handler
-        vouched[handler] += request.vouched
-    return vouched
-
-
-def _with_last_targets(bursts: Sequence[Burst], habits: dict[int, Habit]) -> Iterator[tuple[Request, int]]:
-    for burst in bursts:
-        answers = burst.answers[::-1]
-        for request in burst.requests:
-            habit = habits.get(request.kind)
-            target = NONE if habit is None or habit.answer is None else habit.answer
-            while answers and answers[-1].work <= request.end:
-                target = answers.pop().target
-            yield request, target
+    by_answer = iter(
+        sorted((it for it in requests if it.number in answered_at), key=lambda it: answered_at[it.number])
+    )
+    scale = (end - start) / max(sum(it.work for it in requests), 1)
+    pieces: list[tuple[int, int, bool]] = []
+    earliest = expected = start
+    for request in (next(by_answer) if it.number in answered_at else it for it in requests):
+        answer = answered_at.get(request.number)
+        if answer is not None and pieces:
+            expected = answer - request.delay
+        start = max(min(expected, end - 1), earliest, request.arrival)
+        pieces.append((request.number, start, answer is not None))
+        earliest, expected = max(start, answer or 0), start + int(request.work * scale)
+    return pieces

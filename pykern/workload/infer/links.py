@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pykern.trace.events import IDLE, Kind
-from pykern.workload.infer.columns import NONE, Flags, Ints, RowsByTask, Table, flagged
+from pykern.workload.infer.columns import NONE, Flags, Ints, RowsByTask, Table, flagged, ints, narrow
 from pykern.workload.infer.history import History
 from pykern.workload.infer.marks import EARLY, LATE, Op
 from pykern.workload.program import Post, Take
@@ -27,12 +27,14 @@ class Links(Table):
 
     def channel(self, tasks: int, reverse: bool = False) -> Ints:
         """A number for each producer and consumer."""
-        return self.consumer * tasks + self.producer if reverse else self.producer * tasks + self.consumer
+        first, second = (self.consumer, self.producer) if reverse else (self.producer, self.consumer)
+        return ints(first) * tasks + second
 
 
 def hidden_links(producer: Ints, post_work: Ints, time: Ints, consumer: Ints, take_work: Ints) -> Links:
     """An earlier post or a later take can only loosen the order, so that is how ties go."""
-    early, late, no_wait, no_handler = (np.full(len(time), it) for it in (EARLY, LATE, NONE, NONE))
+    early, late, no_wait, no_handler = (np.full(len(time), it, np.int32) for it in (EARLY, LATE, NONE, NONE))
+    producer, consumer = narrow(producer, np.int32), narrow(consumer, np.int32)
     return Links(producer, post_work, early, time, consumer, take_work, late, no_wait, no_handler)
 
 
@@ -46,7 +48,8 @@ def seen_links(history: History) -> Links:
         rows = np.minimum(rows, timeline.events.row_after(time - since_waking))
     run = timeline.run_at(producer, rows)
     takes = waits.task[wait], waits.work[wait], waits.run[wait]
-    return Links(producer, timeline.work_at(run, time), run, time, *takes, wait, np.full(len(wait), NONE))
+    run, wait, no_handler = (narrow(it, np.int32) for it in (run, wait, np.full(len(wait), NONE)))
+    return Links(producer, timeline.work_at(run, time), run, time, *takes, wait, no_handler)
 
 
 def binder_links(history: History) -> Links:

@@ -52,7 +52,7 @@ class Marks:
     def __init__(self) -> None:
         self.steps: list[Step] = []
         self._numbers: dict[Step, int] = {}
-        self._parts: list[MarkTable] = []
+        self._parts: list[tuple[Ints, ...]] = []
         self._pairs = 0
 
     def number(self, step: Step) -> int:
@@ -77,7 +77,7 @@ class Marks:
     ) -> None:
         columns = (task, work, run, op, value, pair, handler)
         filled = (np.full(len(work), ints(it), kind) for it, kind in zip(columns, _TYPES, strict=True))
-        self._parts.append(MarkTable(*filled))
+        self._parts.append(tuple(filled))
 
     def add_sections(self, task: Ints, work: Ints, length: Ints) -> None:
         """Stretches of work that could not be preempted. A task's own do not overlap."""
@@ -86,5 +86,9 @@ class Marks:
 
     def in_order(self) -> MarkTable:
         """Gives up the marks, which may be many."""
-        table, self._parts = MarkTable.joined(*self._parts), []
-        return table[np.lexsort((table.op, table.run, table.work, table.task))]
+        parts, self._parts = self._parts, []
+        task, work, run, op, *_ = columns = [np.concatenate(it) for it in zip(*parts, strict=True)]
+        del parts
+        order = np.lexsort((op, run, work, task))
+        del task, work, run, op, _
+        return MarkTable(*(columns.pop(0)[order] for _ in _TYPES))

@@ -72,6 +72,10 @@ class Timeline:
     def work_by(self, tasks: Ints, times: Ints) -> Ints:
         return self.work_at(self.run_at(tasks, self.events.row_after(times)), times)
 
+    def work_key(self, tasks: Ints, work: Ints) -> Ints:
+        """A line on which each task's work follows the last one's, with no point in common."""
+        return self._work_line[self.bounds[tasks]] + tasks + np.minimum(work, self.work[tasks])
+
     def run_with(self, tasks: Ints | int, work: Ints) -> Ints:
         """The run in which each task got to this much work."""
         first, last = self.bounds[tasks], self.bounds[tasks + 1] - 1
@@ -114,4 +118,5 @@ class Timeline:
         before = np.cumsum(work) - work
         before -= np.maximum.accumulate(np.where(starts(task), before, 0))
         state, prio, last_prio = (narrow(it, np.int16) for it in (state, prio, last_prio))
+        task, first_row, ending = (narrow(it, np.int32) for it in (task, first_row, ending))
         return Runs(task, first_row, ending, cpu, start, end, state, prio, last_prio, work, before)

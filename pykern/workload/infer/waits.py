@@ -18,6 +18,7 @@ from pykern.workload.infer.columns import (
     bounds_of,
     median,
     medians,
+    narrow,
     share,
     starts,
 )
@@ -81,14 +82,14 @@ class Sleeps:
         boost_row = last_in_run("other", events.rows(Kind.PI_SETPRIO))
         waits = Waits(
             task=task,
-            run=run,
+            run=narrow(run, np.int32),
             opening=opening,
             blocked=(table.state[run] == State.BLOCKED) & ~opening,
             work=np.where(opening, 0, table.before[run] + table.work[run]),
             slept=slept,
             woken=np.maximum(woken, slept),
-            wake_row=wake_row,
-            waker=waker,
+            wake_row=narrow(wake_row, np.int32),
+            waker=narrow(waker, np.int32),
             lends=(boost_row != NONE) & (events.get("task", boost_row) == waker),
             expiry=np.where(waker == NONE, expiry, NONE),
             jiffies=np.where(waker == NONE, self._fired_timeout(timeout_row, woken - slept), NONE),
