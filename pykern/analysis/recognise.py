@@ -18,7 +18,7 @@ from pykern.trace.window import Window, cut
 from pykern.workload.infer import infer
 from pykern.workload.infer.kernels import Evidence, kernel_evidence
 
-TRIAL_SWITCHES = 2500  # from the trace's start: enough to tell the schedulers apart, in a moment
+TRIAL_SWITCHES = 2000  # from the trace's start: enough to tell the schedulers apart, in a moment
 FEWEST_SWITCHES = 200  # with fewer, any model fits as well as another
 FEWEST_WAKEUPS = 20  # of a task, to judge by its latency
 MACHINE_NOISE = 100 * US  # latencies below this tell of the hardware, not of the scheduler
@@ -92,4 +92,4 @@ def _distance(recording: Run, replay: Run) -> float:
 
 def _log_quantiles(latencies: Ints) -> npt.NDArray[np.float64]:
     ordered = np.sort(latencies) if len(latencies) else np.zeros(1)
-    return np.log(ordered[(QUANTILES * len(ordered)).astype(int)] + MACHINE_NOISE, dtype=np.float64)
+    return np.asarray(np.log(ordered[(QUANTILES * len(ordered)).astype(int)] + MACHINE_NOISE))

@@ -1,169 +1,127 @@
 """The steps of inference in order, and the account of what it guessed."""
 
-import re
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from pykern.base.errors import PykernError
+from pykern.base.units import Progress
 from pykern.base.words import counted
-from pykern.trace.trace import TaskInfo, Trace
+from pykern.trace.trace import Trace
 from pykern.workload.infer.chains import Chains
 from pykern.workload.infer.changes import Changes
 from pykern.workload.infer.children import Children
 from pykern.workload.infer.clocks import Clocks
-from pykern.workload.infer.columns import NONE, Events, ints, lookup, maxima
+from pykern.workload.infer.columns import NONE, Events, Ints
 from pykern.workload.infer.endings import Ending
 from pykern.workload.infer.hints import machine_hints
 from pykern.workload.infer.history import History
 from pykern.workload.infer.interrupts import RecordedInterrupts
-from pykern.workload.infer.kernels import TIMER_THREAD, kernel_evidence
-from pykern.workload.infer.links import answered, binder_links, mark_links, seen_links
+from pykern.workload.infer.kernels import kernel_evidence
+from pykern.workload.infer.links import Links, answered, binder_links, mark_links, seen_links
 from pykern.workload.infer.machine import RecordedMachine
 from pykern.workload.infer.programs import Programs
 from pykern.workload.infer.servers import Servers
 from pykern.workload.infer.spans import mark_spans
+from pykern.workload.infer.specs import remade_tasks, task_specs, unique_ids
 from pykern.workload.infer.timeline import Timeline
 from pykern.workload.infer.timers import TimedWaits
 from pykern.workload.infer.waits import Sleeps
-from pykern.workload.program import Scheduling
 from pykern.workload.workload import TaskSpec, Workload
 
-PER_CPU_THREAD = re.compile(r"[\w-]+/(\d+)(:\d+.*)?")
-MIGRATION_THREAD = re.compile(r"migration/\d+")
-KSOFTIRQD = re.compile(r"ksoftirqd/\d+")
+GUESSES = {  # what is counted, and what was done about it
+    "unexplained": ("wait", "with no known cause: taken to be for a device, or a sleep"),
+    "by_spacing": ("task", "woken at even intervals, with no timer in the trace: taken to be periodic"),
+    "put_back": ("wait", "that a task passed over by running late: put back for the replay"),
+    "servers": ("task", "waiting for any of several things: replayed as an event loop"),
+    "hogs": ("task", "still in a long burst at the end: taken to want the CPU for ever"),
+    "yielders": ("task", "often leaving the CPU for no visible cause: taken to yield"),
+    "reservations": ("task", "under SCHED_DEADLINE: given an estimated reservation, unless --set says more"),
+}
 
 
-def infer(trace: Trace) -> Workload:
+def infer(trace: Trace, progress: Progress | None = None) -> Workload:
     if not trace.duration_ns:
         raise PykernError(f"{trace.origin}: all its events have the same time, so there is nothing to replay")
+    report = progress or (lambda share: None)
     events, kernel = Events(trace), kernel_evidence(trace)
     clocks = Clocks(events)
     interrupts = RecordedInterrupts(events, clocks.ticks)
     machine = RecordedMachine(events, clocks, interrupts.stolen)
+    report(0.15)
     timeline = Timeline(events, machine.work_clock)
-    remade = np.array(
-        [_is_remade(it, n in interrupts.softirq_hosts) for n, it in enumerate(trace.tasks)], bool
+    report(0.3)
+    tasks, guesses = _infer_tasks(timeline, clocks, interrupts, machine, report)
+    warnings = [
+        f"{counted(guesses[key], noun)} {what}" for key, (noun, what) in GUESSES.items() if guesses[key]
+    ]
+    if trace.scheduler == "bfs" and not trace.system.threads:
+        warnings.append("a BFS trace does not show nice, so 0 was assumed where --set gives none")
+    hints = machine_hints(events, clocks)
+    workload = Workload(
+        tasks=tasks,
+        duration=trace.duration_ns,
+        interrupts=interrupts.sources(machine.costs),
+        hints=replace(hints, sched=kernel.schedulers[0], preempt="rt" if kernel.preempt_rt else None),
+        origin=trace.origin,
+        warnings=tuple(warnings),
     )
-    replayed = timeline.ran & ~remade
-    sleeps = Sleeps(timeline, clocks, interrupts.any_handler, replayed)
-    history = History(timeline, sleeps, _unique_ids(trace.tasks), replayed)
+    return machine.add_to(workload, timeline, unique_ids(trace.tasks))
 
+
+def _infer_tasks(
+    timeline: Timeline,
+    clocks: Clocks,
+    interrupts: RecordedInterrupts,
+    machine: RecordedMachine,
+    report: Progress,
+) -> tuple[tuple[TaskSpec, ...], Counter[str]]:
+    trace = timeline.events.trace
+    remade = remade_tasks(trace, interrupts.softirq_hosts)
+    sleeps = Sleeps(timeline, clocks, interrupts.any_handler, timeline.ran & ~remade)
+    history = History(timeline, sleeps, unique_ids(trace.tasks), timeline.ran & ~remade)
+    report(0.4)
+    parents, guesses = _mark_all(history, clocks, report)
+    history.marks.add_sections(*machine.sections(timeline))
+    report(0.75)
+    programs = Programs(history)
+    report(0.9)
+    guesses["hogs"] = Counter(programs.endings.values())[Ending.HOGS]
+    return tuple(task_specs(history, parents, programs, remade)), guesses
+
+
+def _mark_all(history: History, clocks: Clocks, report: Progress) -> tuple[Ints, Counter[str]]:
+    """Gives each task's parent, and the number of each kind of guess."""
     timed = TimedWaits(history, clocks)
     changes = Changes(history, clocks)
     changes.mark_all()
     children = Children(history)
     history.keeps_order.update(mark_spans(history).tolist())  # or its spans would not nest
-    servers, put_back = _mark_links(history, timed, children)
-    unexplained = timed.mark(servers.timed_waits, servers.has_event_loop)
-    history.marks.add_sections(*machine.sections(timeline))
-    programs = Programs(history)
-
-    specs = list(_specs(history, children, programs))
-    # These never start. They only tell the model what pids to give its own threads.
-    specs += [
-        TaskSpec(history.ids[n], it.name, (), delay=None, pid=it.pid)
-        for n, it in enumerate(trace.tasks)
-        if remade[n]
-    ]
-    put_back += sum(it.uncovered for it in history.rounds.values())
-    by_spacing = sum(it.device for it in history.rounds.values())
-    hogs = Counter(programs.endings.values())[Ending.HOGS]
-    guesses = [
-        (unexplained, "wait", "with no known cause: taken to be for a device, or a sleep"),
-        (by_spacing, "task", "woken at even intervals, with no timer in the trace: taken to be periodic"),
-        (put_back, "wait", "that a task passed over by running late: put back for the replay"),
-        (
-            servers.has_event_loop.sum(),
-            "task",
-            "waiting for any of several things: replayed as an event loop",
-        ),
-        (hogs, "task", "still in a long burst at the end: taken to want the CPU for ever"),
-        (changes.yielders, "task", "often leaving the CPU for no visible cause: taken to yield"),
-        (
-            changes.guessed_reservations,
-            "task",
-            "under SCHED_DEADLINE: given an estimated reservation, unless --set says more",
-        ),
-    ]
-    warnings = [f"{counted(int(count), noun)} {what}" for count, noun, what in guesses if count]
-    if trace.scheduler == "bfs" and not trace.system.threads:
-        warnings.append("a BFS trace does not show nice, so 0 was assumed where --set gives none")
-    workload = Workload(
-        tasks=tuple(specs),
-        duration=trace.duration_ns,
-        interrupts=interrupts.sources(machine.costs),
-        hints=replace(
-            machine_hints(events, clocks),
-            sched=kernel.schedulers[0],
-            preempt="rt" if kernel.preempt_rt else None,
-        ),
-        origin=trace.origin,
-        warnings=tuple(warnings),
+    report(0.5)
+    links, vforks, in_chains = _find_links(history, children)
+    servers = Servers(history, links, timed, children)
+    links = servers.with_handlers(servers.links.joined(binder_links(history))).joined(vforks)
+    report(0.65)
+    mark_links(history, links)
+    rounds = history.rounds.values()
+    return children.parent, Counter(
+        unexplained=timed.mark(servers.timed_waits, servers.has_event_loop),
+        by_spacing=sum(it.device for it in rounds),
+        put_back=in_chains + int(np.count_nonzero(links.wait == NONE)) + sum(it.uncovered for it in rounds),
+        servers=int(servers.has_event_loop.sum()),
+        yielders=changes.yielders,
+        reservations=changes.guessed_reservations,
     )
-    return machine.add_to(workload, timeline, history.ids)
 
 
-def _mark_links(history: History, timed: TimedWaits, children: Children) -> tuple[Servers, int]:
-    """Gives also the number of waits that were put back."""
+def _find_links(history: History, children: Children) -> tuple[Links, Links, int]:
+    """Chains are marked here. Gives the other seen links, all vforks, and the waits that chains put back."""
     seen = seen_links(history)
     in_chains, put_back = Chains(history, seen).mark(answered(seen, history.timeline.tasks))
     is_vfork = children.vforks(seen)
-    vforks = seen[is_vfork].joined(children.hidden_vforks(seen[is_vfork]))
-    servers = Servers(history, seen[~in_chains & ~is_vfork], timed, children)
-    links = servers.with_handlers(servers.links.joined(binder_links(history))).joined(vforks)
-    mark_links(history, links)
-    return servers, put_back + int(np.count_nonzero(links.wait == NONE))
-
-
-def _is_remade(task: TaskInfo, ran_device_softirqs: bool) -> bool:
-    return bool(
-        MIGRATION_THREAD.fullmatch(task.name)
-        or TIMER_THREAD.fullmatch(task.name)
-        or (ran_device_softirqs and KSOFTIRQD.fullmatch(task.name))
+    return (
+        seen[~in_chains & ~is_vfork],
+        seen[is_vfork].joined(children.hidden_vforks(seen[is_vfork])),
+        put_back,
     )
-
-
-def _unique_ids(tasks: list[TaskInfo]) -> list[str]:
-    names, ids = Counter(task.name for task in tasks), {}
-    for task in tasks:
-        candidate = task.name if names[task.name] == 1 and task.name else f"{task.name}:{task.pid}"
-        while candidate in ids:
-            candidate += "+"
-        ids[candidate] = task
-    return list(ids)
-
-
-def _specs(history: History, children: Children, programs: Programs) -> Iterator[TaskSpec]:
-    timeline, sleeps, waits = history.timeline, history.sleeps, history.sleeps.waits
-    trace, table = timeline.events.trace, timeline.table
-    first_cpu = lookup(table.cpu, timeline.bounds[:-1], 0)
-    moves = maxima(table.task, ints(table.cpu != first_cpu[table.task]), timeline.tasks)
-    delay = lookup(table.start, timeline.bounds[:-1], 0)
-    opening = waits[waits.opening]
-    delay[opening.task] = np.where(opening.waker == NONE, np.maximum(opening.woken, 1), 0)
-    replayed = np.flatnonzero(history.replayed)
-    columns = (first_cpu, moves, delay, children.parent, sleeps.slack, timeline.work)
-    for n, cpu, moved, start, parent, slack, work in zip(
-        replayed.tolist(), *(it[replayed].tolist() for it in columns), strict=True
-    ):
-        task = trace.tasks[n]
-        named = PER_CPU_THREAD.fullmatch(task.name)
-        bound = (
-            named and not moved and int(named[1]) == (trace.cpu_numbers[cpu] if trace.cpu_numbers else cpu)
-        )
-        yield TaskSpec(
-            id=history.ids[n],
-            name=task.name,
-            program=programs.of(n),
-            scheduling=history.scheduling.get(n) or Scheduling(),
-            cpus=frozenset([cpu]) if bound else None,
-            delay=start if parent == NONE else None,
-            pid=task.pid,
-            first_name=task.first_name,
-            first_cpu=cpu,
-            slack=slack if slack > 0 else None,
-            recorded_work=work,
-        )

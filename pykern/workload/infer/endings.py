@@ -44,8 +44,8 @@ def find_endings(history: History, loop_waits: Ints) -> dict[int, Ending]:
     # Had it really been waiting for its CPU since it was last seen, that would have been mostly busy.
     offset = lookup(table.cpu, last_run, 0) * timeline.events.span
     last_seen = np.maximum(lookup(table.end, last_run, 0), awake_since)
-    busy = timeline.busy.covered(offset + end) - timeline.busy.covered(offset + last_seen)
-    kept_waiting = 2 * busy >= end - last_seen
+    busy = timeline.busy()
+    kept_waiting = 2 * (busy.covered(offset + end) - busy.covered(offset + last_seen)) >= end - last_seen
     hogs = (end - awake_since >= min(LONG_BURST, end // 2)) & unlike_the_rest & kept_waiting
 
     rules = [

@@ -33,7 +33,9 @@ class Links(Table):
 
 def hidden_links(producer: Ints, post_work: Ints, time: Ints, consumer: Ints, take_work: Ints) -> Links:
     """An earlier post or a later take can only loosen the order, so that is how ties go."""
-    early, late, no_wait, no_handler = (np.full(len(time), it, np.int32) for it in (EARLY, LATE, NONE, NONE))
+    early, late, no_wait, no_handler = (
+        narrow(np.full(len(time), it), np.int32) for it in (EARLY, LATE, NONE, NONE)
+    )
     producer, consumer = narrow(producer, np.int32), narrow(consumer, np.int32)
     return Links(producer, post_work, early, time, consumer, take_work, late, no_wait, no_handler)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from pykern.base.units import MS, SECOND, US
 from pykern.trace.events import DEADLINE_PRIO, State
-from pykern.workload.infer.columns import Ints, Spans, median, nearest_multiple
+from pykern.workload.infer.columns import Ints, Spans, ints, median, nearest_multiple
 from pykern.workload.infer.history import History
 from pykern.workload.program import Reservation
 
@@ -29,12 +29,10 @@ class _Estimate:
 
 def estimate_reservations(history: History) -> dict[int, Reservation]:
     """For each task that was seen at prio -1. The deadline is taken to be the period."""
-    table, span = history.timeline.table, history.timeline.events.span
+    table = history.timeline.table
     run = np.flatnonzero((table.prio == DEADLINE_PRIO) | (table.last_prio == DEADLINE_PRIO))
     run = run[history.replayed[table.task[run]]]
-    busy = Spans.union(
-        Spans(table.cpu[run] * span + table.start[run], table.cpu[run] * span + table.end[run])
-    )
+    busy = history.timeline.busy(run)
     tasks, firsts = np.unique(table.task[run], return_index=True)
     estimates = {
         task: _estimate(history, task, own, busy)
@@ -88,7 +86,7 @@ def _throttled(history: History, run: Ints, busy: Spans) -> Ints:
     run = run[table.state[run] == State.RUNNABLE]
     offset = table.cpu[run] * history.timeline.events.span
     left, back = offset + table.end[run], offset + table.start[run + 1]
-    return run[back - left - (busy.covered(back) - busy.covered(left)) > SHORTEST_THROTTLE]
+    return ints(run[back - left - (busy.covered(back) - busy.covered(left)) > SHORTEST_THROTTLE])
 
 
 def _peak_bandwidth(estimates: list[_Estimate]) -> float:

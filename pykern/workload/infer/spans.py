@@ -28,4 +28,4 @@ def mark_spans(history: History) -> Ints:
     order = np.argsort(events.key(tasks, rows))  # markers at one point of the work keep their order
     work, run = history.timeline.place_of(tasks[order], rows[order])
     marks.add(Op.MARKER, tasks[order], work, run, steps[order], pairs[order])
-    return task
+    return ints(task)

@@ -45,11 +45,11 @@ class Timeline:
         self._keys = events.key(table.task, table.first_row)
         self._work_line = np.append(0, np.cumsum(table.work))  # each task's work follows the last one's
         self.work = np.diff(self._work_line[self.bounds])  # by task
-        offset = table.cpu * events.span
-        self.busy = Spans.union(Spans(offset + table.start, offset + table.end))
 
-    def runs_of(self, task: int) -> Runs:
-        return self.table[self.bounds[task] : self.bounds[task + 1]]
+    def busy(self, run: Ints | slice = slice(None)) -> Spans:
+        """The places that these runs fill."""
+        offset = self.table.cpu[run] * self.events.span
+        return Spans.union(Spans(offset + self.table.start[run], offset + self.table.end[run]))
 
     def run_at(self, tasks: Ints, rows: Ints) -> Ints:
         """The run of each task during which, or last before which, its row came; else its first."""
@@ -74,7 +74,7 @@ class Timeline:
 
     def work_key(self, tasks: Ints, work: Ints) -> Ints:
         """A line on which each task's work follows the last one's, with no point in common."""
-        return self._work_line[self.bounds[tasks]] + tasks + np.minimum(work, self.work[tasks])
+        return ints(self._work_line[self.bounds[tasks]] + tasks + np.minimum(work, self.work[tasks]))
 
     def run_with(self, tasks: Ints | int, work: Ints) -> Ints:
         """The run in which each task got to this much work."""
