@@ -2,9 +2,7 @@
 
 import lzma
 import re
-from functools import cache
 from itertools import pairwise
-from pathlib import Path
 from statistics import median
 
 import pytest
@@ -12,28 +10,9 @@ import pytest
 import pykern
 from pykern.workload import program as p
 from pykern.workload.infer import infer
+from tests.workload.infer.helpers import inferred, path_of, steps, typical
 
-FIDELITY = Path(__file__).parents[3] / "fidelity"
 US = 1000
-
-
-def path_of(name):
-    (path,) = FIDELITY.glob(f"*/{name}.ftrace.xz")
-    return path
-
-
-@cache
-def inferred(name):
-    return infer(pykern.load(path_of(name)))
-
-
-def steps(workload, name, kind):
-    (spec,) = (it for it in workload.tasks if it.name == name)
-    return [step for step in p.walk(spec.program) if isinstance(step, kind)]
-
-
-def typical(workload, name, kind, field):
-    return median(getattr(step, field) for step in steps(workload, name, kind))
 
 
 def rewritten(name, tmp_path, change):
