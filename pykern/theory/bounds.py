@@ -25,6 +25,13 @@ def capacity(tasks: Sequence[RtTask], cpus: Fraction | int, sufficient: bool = F
     return Finding("utilisation", total <= cpus, (f"U = {against(total, cpus)}",), False, True)
 
 
+def with_capacity(findings: list[Finding], tasks: Sequence[RtTask], cpus: int) -> list[Finding]:
+    """Where there is more work than time, that is said first, whatever else is known."""
+    necessary = capacity(tasks, cpus)
+    said = any(it.test == necessary.test and it.answer is False for it in findings)
+    return findings if necessary.passed or said else [necessary, *findings]
+
+
 def liu_layland_bound(count: int) -> float:
     return float(count * (2 ** (1 / count) - 1))
 

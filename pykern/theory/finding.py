@@ -1,7 +1,7 @@
 """What a schedulability test says, and how long it may take to say it."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
 MOST_STEPS = 3_000_000  # a few seconds; the exact tests are pseudo-polynomial
@@ -15,12 +15,23 @@ class Finding:
     sufficient: bool = True  # a set that passes never misses
     necessary: bool = False  # a set that fails can miss
     responses: Mapping[int, int | None] = field(default_factory=dict)  # by index; None: unbounded
+    late: frozenset[int] = frozenset()  # the tasks whose worst response, which comes about, is too long
+    safe: frozenset[int] = frozenset()  # the tasks that cannot miss, whatever becomes of the others
+    vital: bool = False  # unless it passes, the other findings' figures do not hold
+    refuses: bool = False  # the scheduler will not run a set that fails
     part: str = ""  # the CPU or application that it is about
 
     @property
     def answer(self) -> bool | None:
         decides = self.sufficient if self.passed else self.necessary
         return self.passed if decides else None
+
+    def renumbered(self, numbers: Mapping[int, int]) -> "Finding":
+        """About the same tasks, by their indexes in a longer list."""
+        responses = {numbers[n]: time for n, time in self.responses.items() if n in numbers}
+        return replace(
+            self, responses=responses, late=frozenset(numbers[n] for n in self.late if n in numbers)
+        )
 
 
 def any_of(findings: Iterable[Finding]) -> bool | None:
@@ -39,8 +50,8 @@ class OutOfSteps(Exception):
 
 
 class Effort:
-    def __init__(self) -> None:
-        self.left = MOST_STEPS
+    def __init__(self, steps: int = MOST_STEPS) -> None:
+        self.left = steps
 
     def spend(self, steps: int) -> None:
         self.left -= steps
@@ -55,5 +66,5 @@ def against(left: Fraction | float, right: Fraction | float) -> str:
     return f"{shown[0]} {'<=' if left <= right else '>'} {shown[1]}"
 
 
-def untested(why: str) -> Finding:
-    return Finding("", None, (why,))
+def untested(why: str, part: str = "") -> Finding:
+    return Finding("", None, (why,), part=part)

@@ -13,7 +13,7 @@ from pykern.workload.tasksets.traits import NO_TRAITS, Traits
 from pykern.workload.workload import TaskSpec
 
 MOST_STEPS = 100_000  # that are read of one program
-SHARED_TIMER = "its timer may be shared"
+_SHARED_TIMER = "its timer may be shared"
 _HARMLESS = (p.Post, p.Signal, p.Rename)
 _OBSTACLES: dict[type, str] = {
     **dict.fromkeys((p.Sleep, p.SleepJiffies, p.SleepUntil), "it sleeps within a job"),
@@ -23,7 +23,9 @@ _OBSTACLES: dict[type, str] = {
     p.Fork: "it forks",
     p.Yield: "it yields",
 }
-_IDLING = {_OBSTACLES[step] for step in (p.Sleep, p.Take, p.Yield)}  # no matter in the background
+_NO_RATE, _REQUESTS = "it has no timer, so its rate is not known", "it asks for other periods"
+# These are no matter in the background.
+_IDLING = {_NO_RATE, _REQUESTS, _SHARED_TIMER, *(_OBSTACLES[step] for step in (p.Sleep, p.Take, p.Yield))}
 
 Kind = Literal["periodic", "sporadic", "listed", "aperiodic", "background"]
 
@@ -47,6 +49,7 @@ class RtTask:
     obstacle: str = ""  # why these numbers do not tell all that it does
     scheduling: p.Scheduling = field(default_factory=p.Scheduling)
     cpus: frozenset[int] | None = None
+    shares_timer: bool = False
     work: p.Duration | None = None  # if each job is one draw from this
     traits: Traits = NO_TRAITS
 
@@ -79,11 +82,21 @@ class RtTask:
             return [time for time in self.arrivals if time < before]
         return range(self.offset, before, self.period)
 
+    def in_background(self) -> "RtTask":
+        """What is left of it for those that it can never preempt."""
+        harmless = self.obstacle in _IDLING and not (self.sections or self.scheduling.reservation)
+        obstacle = "" if harmless else self.obstacle
+        return replace(self, kind="background", wcet=0, period=FOREVER, deadline=FOREVER, obstacle=obstacle)
+
     def scaled(self, factor: Fraction) -> "RtTask":
         sections = {mutex: ceil(time * factor) for mutex, time in self.sections.items()}
         return replace(
             self, wcet=ceil(self.wcet * factor), overrun=ceil(self.overrun * factor), sections=sections
         )
+
+
+def with_jobs(tasks: Iterable[RtTask]) -> list[RtTask]:
+    return [task for task in tasks if task.kind != "background"]
 
 
 def utilisation(tasks: Iterable[RtTask]) -> Fraction:
@@ -103,12 +116,11 @@ def describe(spec: TaskSpec) -> RtTask:
     task = RtTask(spec.name, 0, FOREVER, FOREVER, offset, "background", (), jobs.sections, jobs.nests)
     task = replace(task, scheduling=spec.scheduling, cpus=spec.cpus, traits=traits)
     if not jobs.timers and not spec.deadline:
-        harmful = [it for it in obstacles if it not in _IDLING or jobs.sections or reservation]
-        return replace(task, obstacle=next(iter(harmful), ""))
+        return replace(task, obstacle=min(obstacles, key=_IDLING.__contains__, default="")).in_background()
     gaps = [timer.period for timer in jobs.timers]
     kind, least, longest = _kind(jobs), list(map(_shortest, gaps)), max(jobs.works, default=0)
-    obstacles += ["it has no timer, so its rate is not known"] * (not gaps and jobs.endless)
-    obstacles += ["it asks for other periods"] * bool(traits.requests)
+    obstacles += [_NO_RATE] * (not gaps and jobs.endless)
+    obstacles += [_REQUESTS] * bool(traits.requests)
     implied = min(map(p.typical, gaps), default=FOREVER)
     if reservation and reservation.deadline < reservation.period:
         implied = reservation.deadline
@@ -121,9 +133,10 @@ def describe(spec: TaskSpec) -> RtTask:
         deadline=spec.deadline or implied,
         kind=kind,
         arrivals=tuple(accumulate(least, initial=offset))[: len(jobs.works)] if kind == "listed" else (),
+        shares_timer=_SHARED_TIMER in obstacles,
         one_rate=len(set(gaps)) <= 1,
         regular=jobs.endless and alike and not (jobs.spins or traits.until),
-        obstacle=next(iter(obstacles), ""),
+        obstacle=min(obstacles, key=_IDLING.__contains__, default=""),
         work=jobs.runs[0] if len(set(jobs.runs)) == 1 and len(jobs.runs) == len(jobs.works) else None,
     )
 
@@ -188,7 +201,7 @@ class _Jobs:
                 self._refuse("it has sections in the kernel")
         elif isinstance(step, p.Timer):
             if self._held or not step.name.startswith("unique"):
-                self._refuse("it holds a mutex between jobs" if self._held else SHARED_TIMER)
+                self._refuse("it holds a mutex between jobs" if self._held else _SHARED_TIMER)
             self.timers.append(step)
             self.works.append(self._work)
             self._work = 0

@@ -50,7 +50,7 @@ def response_times(
     """Equals delay each other. Only those released together, which take no turns, run as listed."""
     name = "response time" if isinstance(supply, Speed) else "response time against supply"
     responses: dict[int, int | None] = {}
-    working, exact, proven = [], True, False
+    working, exact, late = [], True, set()
     try:
         for index, level in enumerate(levels):
             effort.spend(len(levels))
@@ -60,13 +60,19 @@ def response_times(
             working.append(_working(level, response, steps))
             tight = _is_tight(level, rivals) and supply == WHOLE_CPU and not in_turns
             exact &= tight
-            proven |= tight and (response is None or response > level.task.deadline)
+            if tight and (response is None or response > level.task.deadline):
+                late.add(index)
     except OutOfSteps:
-        return Finding(
-            name, False if proven else None, (*working, "it takes too many steps"), necessary=proven
-        )
-    passed = all(time is not None and time <= levels[n].task.deadline for n, time in responses.items())
-    return Finding(name, passed, tuple(working), necessary=exact if passed else proven, responses=responses)
+        return Finding(name, False if late else None, (*working, "it takes too many steps"), True, bool(late))
+    failed = {n for n, time in responses.items() if time is None or time > levels[n].task.deadline}
+    passed, out_of_step = (
+        not failed,
+        {levels[n].rank for n in failed},
+    )  # a late job upsets the order of equals
+    responses = {n: time for n, time in responses.items() if n in failed or levels[n].rank not in out_of_step}
+    return Finding(
+        name, passed, tuple(working), True, exact if passed else bool(late), responses, frozenset(late)
+    )
 
 
 def _delays(other: Level, places_later: int, level: Level, in_turns: bool) -> bool:

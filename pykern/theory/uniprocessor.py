@@ -42,10 +42,8 @@ def tests_for(tasks: Sequence[RtTask], rule: Rule, effort: Effort) -> list[Findi
     levels = [Level(tasks[n], ranks[n], blocking[n]) for n in with_jobs]
     if rule.name == "edf":
         return _edf(levels, rule, effort)
-    *quick, exact = _fixed_priority(levels, rule, effort)
-    skipped = bool(rule.server)
-    responses = {with_jobs[n - skipped]: time for n, time in exact.responses.items() if n >= skipped}
-    return [*quick, replace(exact, responses=responses)]
+    numbers = dict(enumerate(with_jobs, bool(rule.server)))
+    return [finding.renumbered(numbers) for finding in _fixed_priority(levels, rule, effort)]
 
 
 def listed_jobs(tasks: Sequence[RtTask]) -> Finding:
@@ -131,4 +129,6 @@ def _fixed_priority(levels: list[Level], rule: Rule, effort: Effort) -> list[Fin
             quick = [bounds.with_blocking(tasks, [it.blocking for it in ordered], edf=False)]
         else:
             quick = [bounds.liu_layland(tasks), bounds.hyperbolic(tasks)]
-    return [*quick, response_times(levels, effort, rule.supply, in_turns=rule.name == LINUX_RT)]
+    exact = response_times(levels, effort, rule.supply, in_turns=rule.name == LINUX_RT)
+    # Without preemption it is only a bound: a job that has started is safe from those that come later.
+    return [*quick, exact if rule.preemptive else replace(exact, necessary=False, late=frozenset())]

@@ -129,7 +129,7 @@ class LinuxBudgets(Budgets):
         return gone + -gone % self.kernel.settings.tick_period
 
     def arrive(self, server: Server) -> None:
-        # The clock is read after the interrupt's own work. So one slow wake-up shifts a server's periods for good.
+        # The clock is read after the interrupt's own work, so a slow wake-up shifts the periods for good.
         now = max(self.kernel.now, self.kernel.rqs[server.task.entity.cpu].resume_at)
         if server.throttled:
             return

@@ -22,7 +22,7 @@ def linux_cpu(deadline: SchedClass, task: Task, replenished: bool) -> int | None
 
 
 def _find_later_rq(deadline: SchedClass, task: Task) -> int | None:
-    """Another CPU that runs no deadline task, or else the one that runs the latest deadline, if that is later."""
+    """Another CPU that runs no deadline task, or else the one with the latest deadline, if later."""
     kernel, latest = deadline.kernel, task
     for cpu in task.allowed(kernel.cpus):
         if cpu == task.entity.cpu or kernel.rqs[cpu].need_resched:

@@ -13,6 +13,7 @@ from pykern.base.units import FOREVER
 from pykern.kernel.sched.base import SchedClass
 from pykern.kernel.task import Task
 from pykern.theory import pfair
+from pykern.theory.lag import lag_amounts
 from pykern.theory.model import describe
 from pykern.theory.refusal import RefusedError
 from pykern.trace.reasons import Reason
@@ -42,6 +43,8 @@ class PfairClass(SchedClass):
         self._open = SortedList[tuple[int, ...]]()  # by priority
         self._owners: dict[int, Task] = {}  # of the CPUs, in this quantum
         self._shared_out = self._alarm = -1  # numbers of quanta
+        self._lags: dict[int, tuple[int, int]] = {}
+        kernel.on_end.append(lambda: kernel.extras.add(*lag_amounts(self._lags)))
 
     def task_woken(self, task: Task) -> None:
         self._forget(task)
@@ -82,10 +85,23 @@ class PfairClass(SchedClass):
         for task in chosen:
             if self._owners[task.entity.cpu] is not task:
                 self._owners[next(free)] = task
-            self._jobs[task].given += 1
+            self._give_quantum(task, number)
             self._queue(task)
         if self._jobs:
             self._wake_at(number + 1 if chosen else self._early[0][0])
+
+    def _give_quantum(self, task: Task, number: int) -> None:
+        """A task is furthest behind its rate as its quantum begins, and furthest ahead as that ends."""
+        job = self._jobs[task]
+        if weight := self._weights.get(task.spec.id):
+            work, period = weight.as_integer_ratio()
+            lag, (least, most) = (
+                work * (number - job.origin) - job.given * period,
+                self._lags.get(task.id, (0, 0)),
+            )
+            before, after = (it * self._quantum // period for it in (lag, lag + work - period))
+            self._lags[task.id] = min(least, after), max(most, before)
+        job.given += 1
 
     def _queue(self, task: Task) -> None:
         job, weight = self._jobs[task], self._weights.get(task.spec.id)

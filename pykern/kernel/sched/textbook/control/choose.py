@@ -17,7 +17,7 @@ from pykern.kernel.sched.textbook.control.qos import QosManager
 from pykern.kernel.sched.textbook.control.shedding import Imprecise, Skips
 from pykern.kernel.sched.textbook.control.stream import JobStream, Manager
 from pykern.kernel.task import Task
-from pykern.theory.model import SHARED_TIMER, describe
+from pykern.theory.model import describe
 from pykern.theory.pieces import PLANNED, TWO_LEVEL
 from pykern.theory.unused import unused_settings
 from pykern.trace.trace import Outcome
@@ -61,7 +61,7 @@ class Control:
         if model.obstacle and not model.aperiodic and self._kernel.config.pieces.aperiodic == "slack":
             origin = self._kernel.workload.origin
             raise PykernError(f"{origin}: slack cannot be known beside '{task.name}': {model.obstacle}")
-        if by_the_clock and model.obstacle != SHARED_TIMER and task.spec.delay is not None:
+        if by_the_clock and not model.shares_timer and task.spec.delay is not None:
             return JobStream(self._kernel, task, model, self._manager)
         if self._name != "none" or not self._takes_all:
             self._kernel.warn(
