@@ -56,7 +56,7 @@ class Vm(Source):
         super().__init__(interpreter)
         self.part(Waiting).expect(Cause.RUNTIME)
         if self.settings.vm:
-            self.platform.sources["the VM"] = None
+            self.platform.sources["the VM"] = ""
         self._heaps: dict[Process, Heap] = {}
         self._jits: dict[Process, Jit] = {}
         self._warm: set[Heap | Jit] = set()

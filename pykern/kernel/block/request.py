@@ -59,6 +59,9 @@ class RequestList:
     def ahead(self, head: int) -> Request | None:
         return next(self._by_place.irange_key((head, 0)), None)
 
+    def after(self, request: Request) -> Request | None:
+        return next(self._by_place.irange_key(request.key, inclusive=(False, True)), None)
+
     def sweep(self, head: int) -> Request:
         """The next of a rising sweep that starts again from the lowest."""
         return self.ahead(head) or self._by_place[0]

@@ -35,7 +35,7 @@ def io_priority(task: Task) -> IoPriority:
 
 
 class BlockLayer(Source):
-    title = "block I/O"
+    title, checked = "block I/O", "deadline's order of requests"
 
     def __init__(self, interpreter: Interpreter) -> None:
         super().__init__(interpreter)

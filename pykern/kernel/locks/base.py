@@ -1,5 +1,6 @@
 """What all locks share: waiters, holders, deadlock detection, and priority passed along chains."""
 
+from collections import OrderedDict
 from collections.abc import Iterator
 from itertools import pairwise
 
@@ -18,16 +19,16 @@ class Lock:
     def __init__(self, kernel: Kernel, name: str) -> None:
         self.kernel = kernel
         self.name = name
-        self.holders: list[Task] = []
+        self.holders: OrderedDict[Task, None] = OrderedDict()
         self.waiters = Waiters(kernel)
 
     @property
     def holder(self) -> Task:
         """The first, if it has several."""
-        return self.holders[0]
+        return next(iter(self.holders))
 
     def take(self, task: Task) -> None:
-        self.holders.append(task)
+        self.holders[task] = None
         task.held.append(self)
         if self.waiters:
             first = self.waiters.oldest()
@@ -35,7 +36,7 @@ class Lock:
             self._pass_on_priority(task.entity.cpu)
 
     def give_up(self, task: Task) -> None:
-        self.holders.remove(task)
+        del self.holders[task]
         task.held.remove(self)
 
     def wait(self, task: Task) -> None:

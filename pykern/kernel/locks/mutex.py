@@ -76,6 +76,13 @@ class CeilingMutex(Mutex):
     def __init__(self, kernel: Kernel, name: str, family: Mutexes) -> None:
         super().__init__(kernel, name)
         self.family, self.number = family, len(family)
+        self._others: list[Task] = []  # waiters that want another mutex, or hold one
+
+    def lock(self, task: Task) -> bool:
+        taken, obstacle = super().lock(task), task.blocked_on
+        if isinstance(obstacle, CeilingMutex) and (obstacle is not self or task.held):
+            obstacle._others.append(task)
+        return taken
 
     def take(self, task: Task) -> None:
         self.family.ceilings_held[self] = None
@@ -86,7 +93,7 @@ class CeilingMutex(Mutex):
         super().give_up(task)
 
     def ceiling(self) -> tuple[int, int]:
-        return min(map(self.kernel.urgency, self.family.users(self.name) + self.holders))
+        return min(map(self.kernel.urgency, [*self.family.users(self.name), *self.holders]))
 
     def obstacle(self, task: Task) -> Mutex | None:
         held = [it for it in self.family.ceilings_held if task not in it.holders]
@@ -98,10 +105,11 @@ class CeilingMutex(Mutex):
         return super().obstacle(task)
 
     def successors(self) -> list[Task]:
-        waiters = list(self.waiters)  # they may be after different mutexes, so all try again
+        """Of those that only want this mutex, one will do. The others may get further now, so all try."""
+        waiters, self._others = self._others, []
         for waiter in waiters:
             self.stop_waiting(waiter)
-        return waiters
+        return waiters + (super().successors() if self.waiters else [])
 
 
 class Mutexes(dict[str, Mutex]):

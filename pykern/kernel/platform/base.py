@@ -31,7 +31,7 @@ class Platform:
         self.kernel = kernel = interpreter.kernel
         self.spec = kernel.workload.platform or PlatformSpec()
         self.settings = self.settings_with({})
-        self.sources: dict[str, None] = {}  # those in use, as the output names them
+        self.sources: dict[str, str] = {}  # those in use, and what has been checked of each
         self._positions: dict[tuple[int, str], int] = {}
         self._randoms: dict[int, Random] = {}
         kernel.on_end.append(self._say_what_is_unchecked)
@@ -81,15 +81,16 @@ class Platform:
 
     def _say_what_is_unchecked(self) -> None:
         if self.sources:
+            names = [f"{name} (except {but})" if but else name for name, but in self.sources.items()]
             self.kernel.warn(
-                f"modelled from their rules, and not checked against a real kernel: {', '.join(self.sources)}"
+                f"held only to their rules, and not checked against a real kernel: {', '.join(names)}"
             )
 
 
 class Source:
     """A part of the model that exists once in a run, from when it is first needed."""
 
-    title = ""  # in the note on what was checked
+    title = checked = ""  # for the note on what was checked against a real kernel
 
     def __init__(self, interpreter: Interpreter) -> None:
         self.interpreter = interpreter
@@ -98,7 +99,7 @@ class Source:
         self.platform = self.part(Platform)
         self.settings = self.platform.settings
         if self.title:
-            self.platform.sources[self.title] = None
+            self.platform.sources[self.title] = self.checked
         self.kernel.on_end.append(self.report)
 
     def report(self) -> None:

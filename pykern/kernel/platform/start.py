@@ -38,7 +38,7 @@ def boot(interpreter: Interpreter) -> None:
 
         interpreter.part(Power)
     if platform.settings.groups:
-        platform.sources["Android"] = None
+        platform.sources["Android's groups"] = ""
 
     def warn_of_idle_options() -> None:
         if "iosched" in kernel.config.platform and "block I/O" not in platform.sources:

@@ -90,6 +90,7 @@ class DiskSettings:
     deadline_write_expire: int = _time(5 * SECOND)
     deadline_batch: int = _count(16)
     deadline_writes_starved: int = _count(2, 0)
+    deadline_resumes: bool = _flag(False)  # each kind goes on where it left off, as in 6.1's mq-deadline
     antic_read_expire: int = _time(125 * MS)
     antic_write_expire: int = _time(250 * MS)
     antic_read_batch: int = _period(500 * MS)

@@ -10,7 +10,8 @@ class Deadline(IoScheduler):
         super().__init__(settings)
         self._lists = RequestList(), RequestList()  # reads, writes
         self._expire = settings.deadline_read_expire, settings.deadline_write_expire
-        self._writing: bool | None = None  # the kind of the last batch
+        self._writing = False  # the kind of the last batch
+        self._next: list[Request | None] = [None, None]  # what lay ahead of the last, when that was chosen
         self._batched = 0
         self._starved = 0  # read batches that have passed waiting writes
 
@@ -18,18 +19,23 @@ class Deadline(IoScheduler):
         self._lists[request.write].add(request)
 
     def remove(self, request: Request) -> None:
+        if request is self._next[request.write]:
+            self._next[request.write] = self._lists[request.write].after(request)
         self._lists[request.write].remove(request)
 
     def choose(self, now: int, head: int) -> Request:
-        ahead = None if self._writing is None else self._lists[self._writing].ahead(head)
-        if ahead and self._batched < self.settings.deadline_batch:  # a batch spreads the cost of its seek
-            self._batched += 1
-            return ahead
+        request = self._next[self._writing]
+        if not request or self._batched >= self.settings.deadline_batch:  # a batch shares one long seek
+            request, self._batched = self._start_batch(now), 0
+        self._batched += 1
+        self._writing, self._next[request.write] = request.write, request
+        return request
+
+    def _start_batch(self, now: int) -> Request:
         write = self._writes_have_their_turn()
-        oldest = self._lists[write].oldest()
-        goes_on = write == self._writing and now < oldest.arrived + self._expire[write]
-        self._writing, self._batched = write, 1
-        return ahead if ahead and goes_on else oldest
+        oldest, ahead = self._lists[write].oldest(), self._next[write]
+        goes_on = write == self._writing or self.settings.deadline_resumes
+        return ahead if ahead and goes_on and now < oldest.arrived + self._expire[write] else oldest
 
     def _writes_have_their_turn(self) -> bool:
         """Somebody sleeps on every read, so reads go first; but not for ever."""
