@@ -1,14 +1,16 @@
 import io
 import json
+import re
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
 import pykern
 from pykern.base.errors import PykernError
 from pykern.workload.platform import keys, steps
-from pykern.workload.platform.settings import resolve
+from pykern.workload.platform.settings import PARSERS, resolve
 from pykern.workload.platform.spec import IoClass
 from pykern.workload.platform.values import parse_size
 from pykern.workload.write import write_workload
@@ -135,3 +137,13 @@ def test_refused_options(options, problem):
     with pytest.raises(PykernError) as caught:
         pykern.replay("sample:starts", **options)
     assert problem in str(caught.value)
+
+
+def test_the_manual_names_every_setting_and_event_and_its_workloads_run():
+    manual = "".join(
+        (Path(__file__).parents[3] / f"docs/{it}.md").read_text() for it in ("platform", "android")
+    )
+    assert [key for key in (*PARSERS, *keys.EVENTS) if not re.search(f'[`"-]{key}[`"]', manual)] == []
+    disks, phone = (pykern.replay(read(text)) for text in re.findall(r"```json\n(.*?)```", manual, re.DOTALL))
+    assert 8 << 20 < disks.figure("bytes_written") < 10 << 20  # nearly all of a second at 10 MB/s
+    assert phone.figure("late_frames") == 30  # each takes 20 ms, so every other vsync starts one
