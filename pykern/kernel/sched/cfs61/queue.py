@@ -19,6 +19,16 @@ NOT_LEFTMOST = Reason("another's vruntime is less, or that one is a buddy; it sh
 
 
 class VruntimeQueue(CfsRq):
+    __slots__ = (
+        "last",
+        "latency",
+        "min_granularity",
+        "min_vruntime",
+        "skip",
+        "sleeper_credit",
+        "wakeup_granularity",
+    )
+
     def __init__(self, cpu: FairCpu, group: Cgroup, parent: CfsRq | None) -> None:
         super().__init__(cpu, group, parent)
         tunables = cpu.kernel.config.tunables

@@ -28,6 +28,8 @@ LATER_DEADLINE = Reason("another's virtual deadline is earlier; it shares the CP
 
 
 class EevdfQueue(CfsRq):
+    __slots__ = ("slices", "tick_period", "weighted_vruntime")
+
     def __init__(self, cpu: FairCpu, group: Cgroup, parent: CfsRq | None) -> None:
         super().__init__(cpu, group, parent)
         self.tick_period = cpu.kernel.settings.tick_period

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from typing import TYPE_CHECKING, Final
 
 from pykern.kernel.sched.fair.entity import SchedEntity
 from pykern.kernel.sched.fair.pelt import FULL_CAPACITY, RESOLUTION, SchedAvg
+from pykern.kernel.sched.fair.timeline import Timeline
 from pykern.trace.reasons import Reason
 
 if TYPE_CHECKING:
@@ -21,17 +21,20 @@ SLEEP: Final = 3
 STOP: Final = 4  # it exits or is throttled, so cannot linger in the queue
 
 
-class CfsRq:
+class CfsRq(Timeline):
     """The running entity, `curr`, is out of the tree, but counts in `load` and `nr_running`."""
 
+    __slots__ = """
+        kernel cpu group curr next load nr_running h_nr_running h_nr_delayed h_nr_idle avg features smp
+        tracks_load depth children entity
+        bandwidth limited runtime_remaining throttled throttle_count held_time
+    """.split()  # noqa: SIM905
+
     def __init__(self, cpu: FairCpu, group: Cgroup, parent: CfsRq | None) -> None:
+        super().__init__(cpu.kernel.make_tree(), cpu.fair.entities)
         self.kernel = cpu.kernel
         self.cpu = cpu
         self.group = group
-        self.entities = cpu.fair.entities  # by the ids that the tree holds
-        self.tree = cpu.kernel.make_tree()  # by vruntime, and knowing the least deadline below each node
-        self.tree_size = 0
-        self.lone: SchedEntity | None = None  # waits beside the tree until it has company, which is seldom
         self.curr: SchedEntity | None = None
         self.next: SchedEntity | None = None  # a buddy: the pick prefers it, if that is not too unfair
         self.load = 0
@@ -109,31 +112,6 @@ class CfsRq:
 
     # The bookkeeping.
 
-    def insert(self, se: SchedEntity) -> None:
-        lone = self.lone
-        if lone is not None:
-            self.tree.add(lone.id, lone.vruntime, lone.deadline)
-            self.lone, self.tree_size = None, 1
-        if self.tree_size:
-            self.tree.add(se.id, se.vruntime, se.deadline)
-            self.tree_size += 1
-        else:
-            self.lone = se
-
-    def erase(self, se: SchedEntity) -> None:
-        if se is self.lone:
-            self.lone = None
-        else:
-            self.tree.remove(se.id)
-            self.tree_size -= 1
-
-    def first_waiting(self) -> SchedEntity | None:
-        return self.entities[self.tree.first()] if self.tree_size else self.lone
-
-    def waiting(self) -> Iterator[SchedEntity]:
-        """In order of vruntime."""
-        return iter([self.lone]) if self.lone else (self.entities[it] for it in self.tree)
-
     def update_curr(self) -> None:
         curr = self.curr
         if curr is not None and (ran := self.kernel.now - curr.exec_start):
@@ -183,9 +161,7 @@ class CfsRq:
             self.group.add_weight(-se.weight)
             if self.bandwidth and not self.nr_running:
                 self.bandwidth.return_runtime(self)
-        if (
-            se.my_q and self.tracks_load
-        ):  # it counts in the load while it sleeps, so must weigh no more than is due
+        if se.my_q and self.tracks_load:  # it counts in the load even now, so its weight must be right
             self.update_cfs_group(se, se.my_q)
         return True
 

@@ -13,6 +13,8 @@ from pykern.kernel.task import Task
 
 
 class GroupQueue(VruntimeQueue):
+    __slots__ = ()
+
     def __init__(self, cpu: FairCpu, group: Cgroup, parent: CfsRq | None) -> None:
         super().__init__(cpu, group, parent)
         credit, _ = self.sleeper_credit
