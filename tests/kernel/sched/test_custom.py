@@ -8,7 +8,8 @@ import pytest
 
 import pykern
 from pykern.base.errors import PykernError
-from tests.kernel.helpers import hog, hogs, periodic, run
+from pykern.workload.program import Lock, Run, Sleep, Unlock
+from tests.kernel.helpers import hog, hogs, ms, periodic, run, task
 
 ROOT = Path(__file__).parents[3]
 
@@ -129,3 +130,31 @@ def test_a_file_that_fails_to_load_is_named_with_its_line(tmp_path):
     (tmp_path / "bad.py").write_text("import pykern\nundefined\n")
     with pytest.raises(PykernError, match=r"NameError.*bad.py, line 2"):
         run(hog("hog"), sched=f"{tmp_path / 'bad.py'}:Mine")
+
+
+class Plain(pykern.SchedClass):
+    def __init__(self):
+        self.waiting = []
+
+    def enqueue(self, task):
+        self.waiting.append(task)
+
+    def dequeue(self, task):
+        self.waiting.remove(task)
+
+    def pick_next(self, cpu):
+        return self.waiting[-1]
+
+
+def test_with_three_methods_nothing_is_ever_preempted():
+    result = run(task("first", Run(ms(20))), task("second", Run(ms(1)), at=5), sched=Plain)
+    assert result.spans("second") == [(20, 21)]
+
+
+def test_a_waiting_task_that_is_boosted_leaves_the_users_queue():
+    holder = task("holder", Lock("m"), Sleep(ms(2)), Run(ms(1)), Unlock("m"))
+    urgent = task("urgent", Lock("m"), Run(ms(1)), fifo=10, at=5)
+    result = run(
+        holder, task("long", Run(ms(20)), at=1), urgent, sched=Plain, workload={"default_protocol": "inherit"}
+    )
+    assert (result.spans("holder")[0], result.spans("urgent")[0]) == ((5, 6), (6, 7))

@@ -8,6 +8,7 @@ from pykern.kernel.machine import Machine
 from pykern.kernel.sched.cfs.domains import domains_of, interval_jiffies, longest_balance_interval
 from pykern.kernel.sched.cfs.imbalance import Idleness, Survey, find_busiest_group
 from pykern.kernel.sched.cfs.load import Loads
+from pykern.kernel.sched.cfs.placement import Placement
 from pykern.kernel.topology import Topology
 from pykern.workload.workload import Workload
 from tests.kernel.helpers import ms
@@ -153,3 +154,29 @@ def test_domains_nest_from_threads_to_packages():
         ([8, 10, 6], (4, 125, 112, 1, 2, 0)),
         ([6, 0], (4, 125, 112, 1, 2, 1)),
     ]
+
+
+@pytest.mark.parametrize(
+    ("here", "there", "sync", "comes"),
+    [
+        ([], [T], False, True),
+        ([T], [], True, True),  # the waker is about to sleep
+        ([T], [1829], False, True),  # 2 T is within 112 % of this
+        ([T], [1828], False, False),
+        ([9548, 15], [110], True, True),  # together they have less than one of our average tasks
+        ([9548, 15], [], True, False),
+        ([235, 15], [110], True, True),  # 125 against 125
+        ([233, 15], [110], True, False),
+    ],
+)
+def test_when_a_woken_task_comes_to_its_wakers_cpu(here, there, sync, comes):
+    loads = loads_of(here, there)
+    loads.kernel.curr = lambda cpu: SimpleNamespace(weight=here[0])
+    (domain,) = domains_of(Topology(1, 2, 1), 0, 0)
+    assert Placement(loads, []).wake_affine(domain, SimpleNamespace(weight=T), 0, 1, sync) is comes
+
+
+def test_an_idle_cpu_leaves_a_group_that_has_a_cpu_for_each_task():
+    """A busy CPU goes by load alone, and takes 2,025, which is half the difference."""
+    loads = loads_of([], [15], [15], [15], [T], [T], [T], [T], topology="2x1x4")
+    assert (pull(loads, Idleness.BUSY), pull(loads, Idleness.IDLE)) == ((4, pytest.approx(2025, abs=2)), None)
