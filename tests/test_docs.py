@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+import pykern
 from pykern.cli import main
 
 ROOT = Path(__file__).parents[1]
@@ -20,13 +21,22 @@ def commands(page):
     return [line for block in blocks(page, "sh") for line in block.splitlines() if line.startswith("pykern ")]
 
 
-@pytest.mark.parametrize("command", commands("README.md") + commands("docs/player.md"))
+@pytest.mark.parametrize(
+    "command", [it for page in ("README.md", "docs/player.md", "docs/sweeps.md") for it in commands(page)]
+)
 def test_a_command_succeeds(command, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     with pytest.raises(SystemExit) as done:
         main(shlex.split(command, comments=True)[1:])
     assert done.value.code == 0
-    assert capsys.readouterr().out
+    out, err = capsys.readouterr()
+    assert out.strip()
+    assert [line for line in err.splitlines() if not line.startswith("Warning: ")] == []
+
+
+def test_the_gantt_chart_in_the_manual_is_what_is_drawn():
+    (chart,) = blocks("docs/reports.md", "text")
+    assert chart in str(pykern.replay("sample:task-set", sched="rm", duration="35ms"))
 
 
 def test_the_readmes_python_runs(capsys):

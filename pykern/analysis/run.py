@@ -4,7 +4,7 @@ import difflib
 import re
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, partial
 
 from pykern.analysis.added import SPAN_COUNT, SPAN_PREFIX, Marked, added_figures, select_spans
@@ -125,6 +125,10 @@ class Run:
     def title(self, name: str, tasks: TaskFigures) -> str:
         title = self.named(name).title
         return title.replace("latency", "duration") if isinstance(tasks, Marked) else title
+
+    def __getstate__(self) -> dict[str, object]:
+        """What is cached holds functions, which pickle cannot take."""
+        return {it.name: getattr(self, it.name) for it in fields(self)}
 
     def without_events(self) -> "Run":
         """The same figures, in little memory."""

@@ -65,7 +65,7 @@ class _LazyGroup(click.Group):
 )
 @click.version_option(package_name="pykern-sched", prog_name="pykern")
 def group() -> None:
-    """Replay a kernel trace or a workload under CFS, BFS and real-time schedulers.
+    """Replay a kernel trace or a workload under CFS, EEVDF, BFS and real-time schedulers.
 
     New here? Run: pykern demo
     """

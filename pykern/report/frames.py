@@ -45,7 +45,8 @@ def runs_frame(runs: Sequence[Run], what: str) -> DataFrame:
 def waits_frame(waits: Sequence[Wait]) -> DataFrame:
     names = ("pid", "name", "kind", "start_ns", "total_ns", "runnable_ns", "open", "cpu")
     columns = {name: [getattr(wait, name) for wait in waits] for name in names}
-    return frame(columns | {f"{part}_ns": [wait.parts_ns[part] for wait in waits] for part in PARTS})
+    parts = dict.fromkeys([*PARTS, *(part for wait in waits for part in wait.parts_ns)])
+    return frame(columns | {f"{part}_ns": [wait.parts_ns.get(part, 0) for wait in waits] for part in parts})
 
 
 def _pandas() -> Any:

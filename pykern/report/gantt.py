@@ -28,7 +28,8 @@ _GLYPHS = {
     Doing.BLOCKED: "b",
     Doing.THROTTLED: "t",
 }
-_LEGEND = "-waiting .asleep bblocked tthrottled ^release vdeadline |both !missed"
+_LEGEND = {"+": "ran briefly", "-": "waiting", ".": "asleep", "b": "blocked", "t": "throttled"}
+_LEGEND |= {"^": "release", "v": "deadline", "|": "both", "!": "missed"}
 
 
 class Row(NamedTuple):
@@ -108,7 +109,7 @@ def chart_lines(chart: Chart) -> Iterator[str]:
         for label, rows in chart.runs.items()
     }
     used = {glyph for rows in drawn.values() for _, marks, bar in rows for glyph in marks + bar}
-    keys = [f"{it[0]} {it[1:]}" for it in _LEGEND.split() if it[0] in used]
+    keys = [f"{glyph} {words}" for glyph, words in _LEGEND.items() if glyph in used]
     yield "   ".join(["0, 1... running on that CPU" if chart.several_cpus else "# running", *keys])
     width = min(
         _NAME_WIDTH, max(len(it) for it in [name, *(row[0] for rows in drawn.values() for row in rows)])
@@ -138,6 +139,8 @@ def _drawn(thread: Thread, chart: Chart, cells: int) -> tuple[str, str]:
         str(on) if state == Doing.RUNNING and chart.several_cpus and on < 10 else _GLYPHS[state]
         for state, on in zip(filled.argmax(axis=1).tolist(), cpu.tolist(), strict=True)
     ]
+    for brief in np.flatnonzero((filled[:, Doing.RUNNING] > 0) & (filled.argmax(axis=1) <= Doing.ASLEEP)):
+        bar[brief] = "+"
     released, due, missed = (
         set((times[times <= chart.length] // chart.step).tolist())
         for times in (thread.releases, thread.deadlines, thread.misses)

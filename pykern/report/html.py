@@ -1,6 +1,7 @@
 """The HTML report of stats, replay and compare."""
 
 from collections.abc import Sequence
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,6 @@ from pykern.base.output import StrPath
 from pykern.base.units import US, format_time
 from pykern.report import verdict
 from pykern.report.added import added_tables
-from pykern.report.data import machine_data
 from pykern.report.page import Cell, Section, Table, label, write_page
 from pykern.report.rows import (
     JOB_COLUMNS,
@@ -27,11 +27,12 @@ from pykern.report.rows import (
 )
 from pykern.report.series import series_sections
 from pykern.report.spans import spans_sections
-from pykern.report.text import printable
+from pykern.report.text import listed, printable
 from pykern.report.threads import MOST_TASKS, threads_section
 from pykern.report.timeline import timeline_section
 
 _TABLE_ROWS = 2000
+_SPANS_LISTED, _SPAN_WIDTH = 150, 70
 _TASKS_PLOTTED = 30
 _CURVE_POINTS = 80
 _RUN_COLOURS = ("#2f6fdb", "#f08a1c", "#1f9e5a", "#9b51d0", "#12a5b8", "#d8579b", "#8a6a3b", "#b5b41e")
@@ -61,7 +62,7 @@ def write_report(path: StrPath, contrast: Contrast, inputs: Sequence[str], tasks
         *series_sections(contrast.runs),
         _tasks("Tasks", "Wake-up latency, and share of one CPU.", contrast, names, _TASK_COLUMNS | added),
         *_jobs(contrast, names),
-        *spans_sections(contrast.runs, _TABLE_ROWS // len(contrast.runs)),
+        *spans_sections(contrast.runs, _SPANS_LISTED, _SPAN_WIDTH),
         *added_tables(contrast.runs, _TABLE_ROWS),
         Section("Machine and warnings", facts=_facts(contrast)),
     ]
@@ -183,14 +184,24 @@ def _cell(figure: str, task: TaskFigures, run: Run) -> Cell:
 
 
 def _facts(contrast: Contrast) -> list[tuple[str, str]]:
-    facts = verdict.circumstances(contrast) or [("Recorded", verdict.contrast_headline(contrast))]
+    facts = verdict.circumstances(contrast)
+    settings: dict[tuple[str, str], list[str]] = {}  # the runs that share each
     for run in contrast.rivals:
-        if machine := machine_data(run.config):
-            costs = ", ".join(f"{name} {format_time(ns)}" for name, ns in machine["costs_ns"].items())
-            facts.append((f"Costs, {run.label}", costs))
-    if machine := machine_data(contrast.rivals[0].config):
-        features = " ".join(machine["sysctl"].pop("sched_features", []))
-        facts.append(("Tunables", ", ".join(f"{name}={value}" for name, value in machine["sysctl"].items())))
-        facts += [("Features", features)] * bool(features)
+        for setting in _settings(run):
+            settings.setdefault(setting, []).append(run.label)
+    for (name, words), labels in settings.items():
+        facts.append((name if len(labels) == len(contrast.rivals) else f"{name}, {listed(labels)}", words))
     facts += [("Warning", warning) for warning in contrast.warnings] or [("Warnings", "None.")]
     return [(name, printable(words)) for name, words in facts]
+
+
+def _settings(run: Run) -> list[tuple[str, str]]:
+    if not run.config:
+        return []
+    tunables = run.config.tunables.as_dict()
+    settings = {
+        "Costs": ", ".join(f"{name} {format_time(ns)}" for name, ns in asdict(run.config.costs).items()),
+        "Tunables": ", ".join(f"{name}={it}" for name, it in tunables.items() if not isinstance(it, list)),
+        "Features": " ".join(sorted(run.config.tunables.features)),
+    }
+    return [(name, words) for name, words in settings.items() if words]

@@ -19,13 +19,13 @@ def spans_data(run: Run) -> list[dict[str, Any]]:
     ]
 
 
-def spans_sections(runs: Sequence[Run], most: int | None, name_width: int | None = None) -> list[Section]:
+def spans_sections(runs: Sequence[Run], most: int | None, name_width: int) -> list[Section]:
     """One table, if there are spans. Frames come first, then those that took the most time."""
     totals = {name: int(span.latencies.sum()) for run in reversed(runs) for name, span in run.spans.items()}
     names = sorted(totals, key=lambda name: (not name.startswith(_FRAMES), -totals[name]))
     several = len(runs) > 1
     rows = [
-        [printable(name)[:name_width], *[run.label] * several, *_cells(run, name)]
+        [_clipped(printable(name), name_width), *[run.label] * several, *_cells(run, name)]
         for name in names[:most]
         for run in runs
     ]
@@ -33,6 +33,10 @@ def spans_sections(runs: Sequence[Run], most: int | None, name_width: int | None
     note += f" --json has all {len(names):,}." * (len(names[:most]) < len(names))
     table = Table(["span", *["run"] * several, "count", *Summary._fields], rows)
     return [Section("Spans", note, table=table)] if rows else []
+
+
+def _clipped(name: str, width: int) -> str:
+    return name if len(name) <= width else name[: width - 3] + "..."
 
 
 def _cells(run: Run, name: str) -> list[str | Cell]:

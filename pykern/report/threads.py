@@ -27,6 +27,7 @@ COLOURS = {
     Doing.THROTTLED: "#2f6fdb",
 }
 _LANES_SHOWN = 12  # until the reader ticks more
+_NAME_WIDTH = 20
 _WAITS_MARKED = 3
 _MOST_MOMENTS = 400_000  # in all lanes, which then pack into about 2 MB
 
@@ -78,7 +79,7 @@ def _task(runs: Sequence[Run], indexes: list[int | None]) -> dict[str, Any]:
     run, task = next(
         (run, run.trace.tasks[it]) for run, it in zip(runs, indexes, strict=True) if it is not None
     )
-    return {"name": printable(f"{task.name} ({task.pid})"), "process": _process(run, task)}
+    return {"name": printable(f"{task.name[:_NAME_WIDTH]} ({task.pid})"), "process": _process(run, task)}
 
 
 def _process(run: Run, task: TaskInfo) -> str:

@@ -49,7 +49,7 @@ def _parts(diagnosis: Diagnosis) -> Section:
             "orientation": "h",
             "name": PART_WORDS[part],
             "y": [label(f"{place}. {wait.name}") for place, wait in enumerate(waits, 1)],
-            "x": [wait.parts_ns[part] / MS for wait in waits],
+            "x": [wait.parts_ns.get(part, 0) / MS for wait in waits],
         }
         for part, ns in sorted(diagnosis.parts_ns.items(), key=lambda it: -it[1])
         if ns

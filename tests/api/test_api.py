@@ -1,4 +1,5 @@
 import doctest
+import pickle
 import re
 from pathlib import Path
 
@@ -31,7 +32,10 @@ def test_every_public_name_exists_and_is_documented(name):
 def keys(data):
     if isinstance(data, dict):
         return set(data) | {
-            key for name, value in data.items() if name not in ("sysctl", "idle_exit") for key in keys(value)
+            key
+            for name, value in data.items()
+            if name not in ("sysctl", "costs_ns", "idle_exit")
+            for key in keys(value)
         }
     return {key for item in data for key in keys(item)} if isinstance(data, list) else set()
 
@@ -49,3 +53,9 @@ def test_every_json_key_and_figure_is_documented():
 def test_an_unknown_option_gets_a_suggestion():
     with pytest.raises(pykern.PykernError, match="did you mean 'cpus'"):
         pykern.replay("sample:desktop", cpu=2)
+
+
+def test_a_result_survives_pickling():
+    result = pykern.replay("sample:desktop.cfs.1cpu.hz1000", sched="bfs", to="200ms")
+    data = result.to_dict()
+    assert pickle.loads(pickle.dumps(result)).to_dict() == data

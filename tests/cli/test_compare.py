@@ -25,11 +25,15 @@ def test_nearness_is_judged_on_the_recorded_machine(pykern):
     assert [result["cpus"] for result in other["results"]] == [4, 4]
 
 
-def test_repeats_vary_and_show_the_spread(pykern, player):
-    data = pykern("compare", player, "--repeat", "4", "--json").json
-    spreads = [it for result in data["results"] for it in result["spread"].values()]
-    assert all(it["low"] <= it["median"] <= it["high"] for it in spreads)
-    assert any(it["low"] < it["high"] for it in spreads)
+def test_the_spread_is_that_of_replays_at_even_offsets_and_successive_seeds(pykern, player):
+    machine = ["--sched", "cfs", "--hz", 100, "--json"]
+    (result,) = pykern("compare", player, "--repeat", 4, *machine).json["results"]
+    alone = [
+        pykern("replay", player, "--offset", f"{2.5 * n}ms", "--seed", n, *machine).json for n in range(4)
+    ]
+    low, _, median, high = sorted(it["preempted_ns"] for it in alone)
+    assert result["spread"]["preempted"] == {"low": low, "median": median, "high": high}
+    assert low < high
 
 
 def test_of_two_recordings_only_the_second_must_meet_a_requirement(pykern):
@@ -57,3 +61,12 @@ def test_an_error_in_another_process_is_told_in_its_own_words(pykern, player, tm
     monkeypatch.setattr(together, "_WORTH_SECONDS", -1)
     sched = f"cfs,{scheduler(tmp_path, '1 / 0')}"
     assert "ZeroDivisionError" in pykern("compare", player, "--sched", sched, "--jobs", 2).refusal()
+
+
+def test_a_later_kernel_is_added_beside_cfs_and_bfs(pykern, player, tmp_path):
+    pykern("replay", player, "--duration", "50ms", "--ftrace", trace := tmp_path / "trace")
+    trace.write_text("# tracer: nop\n# os release : 6.12.3\n" + trace.read_text())
+    data = pykern("compare", trace, "--json").json
+    assert [it["name"] for it in data["results"]] == ["cfs", "bfs", "eevdf"]
+    assert (data["recorded_kernel"]["known_by"], data["trust"]["sched"]) == ("version", "eevdf")
+    assert [pykern(it, trace, "--json").json["scheduler"] for it in ("stats", "replay")] == ["eevdf"] * 2

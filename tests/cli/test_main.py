@@ -1,7 +1,10 @@
 import os
 import subprocess
 import sys
+from importlib import import_module
+from pathlib import Path
 
+import click
 import pytest
 
 from pykern.cli import COMMANDS, stats
@@ -28,7 +31,12 @@ def test_json_needs_no_rich():
 
 @pytest.mark.parametrize("name", COMMANDS)
 def test_every_command_has_help(pykern, name):
-    assert f"Usage: pykern {name}" in pykern(name, "--help").out
+    text, command = pykern(name, "--help").out, import_module(f"pykern.cli.{name}").command
+    assert text.startswith(f"Usage: pykern {name} ")
+    assert [
+        it.name for it in command.params if isinstance(it, click.Option) and not (it.help or it.hidden)
+    ] == []
+    assert f"`pykern {name}" in (Path(__file__).parents[2] / "docs" / "cli.md").read_text()
 
 
 @pytest.mark.parametrize(

@@ -64,6 +64,11 @@ def test_a_recorded_task_that_waits_while_its_cpu_idles_is_throttled():
     assert bars(script.result(7000))["a"] == "##ttt-#"
 
 
+def test_a_burst_shorter_than_a_character_still_shows():
+    result = Script().wake(0, "a").switch(0, "a").sleep(7).result(80_000)
+    assert bars(result)["a"] == "+" + "." * 79
+
+
 def test_svg(tmp_path):
     pykern.replay(TWO_TASKS, sched="rm", duration="10ms").write_svg(path := tmp_path / "chart.svg")
     shapes = ElementTree.parse(path).getroot()

@@ -38,7 +38,7 @@ function bands(colours) {
 function plotLanes(node, data, range, titles, laneHeight, layout = {}) {
   return plot(node, data, {
     height: 70 + Math.max(titles.length, 1) * laneHeight,
-    margin: { l: 220, r: 16, t: 26, b: 44 },
+    margin: { l: 250, r: 16, t: 26, b: 44 },
     hovermode: "closest",
     xaxis: {
       range: [...range], title: { text: "ms from the start" }, exponentformat: "none",
