@@ -16,6 +16,7 @@ from pykern.workload.infer.columns import (
     Spans,
     Table,
     bounds_of,
+    flags,
     median,
     medians,
     narrow,
@@ -114,10 +115,30 @@ class Sleeps:
         # One that left runnable and is then woken was about to sleep, or slept out of the trace's sight.
         state = np.where(opening, State.RUNNABLE, table.state[run])
         asleep = (state != State.RUNNABLE) | (wake_row != NONE)
+        if len(events.rows(Kind.GAP)):
+            lost = self._lost_sight_of(run, opening, closing, wake_row, asleep)
+            asleep |= lost
+            wake_row[lost] = NONE
         for_good = closing & asleep & ((wake_row == NONE) | (state == State.DEAD) | (state == UNKNOWN))
         self.asleep_at_end[task[for_good]] = True
         asleep &= ~for_good
         return task[asleep], run[asleep], opening[asleep], wake_row[asleep]
+
+    def _lost_sight_of(
+        self, run: Ints, opening: Flags, closing: Flags, wake_row: Ints, asleep: Flags
+    ) -> Flags:
+        """A task that was runnable on a CPU with a gap may have done anything. It sleeps until next seen."""
+        events, table = self._events, self._timeline.table
+        rows, woken = events.rows(Kind.GAP), wake_row != NONE
+        unseen = events.get("time", rows) - np.maximum(events.get("value", rows), events.trace.start)
+        gaps = Spans.union(Spans(events.place(rows) - unseen, events.place(rows)))
+        since = np.where(woken, events.time(wake_row), table.end[run])
+        until = np.where(closing, events.trace.duration_ns, table.start.take(run + 1, mode="clip"))
+        queued_on = np.where(woken, events.get("arg", wake_row), table.cpu[run])
+        lost = np.zeros(len(run), bool)
+        for cpu in (queued_on, np.where(closing, queued_on, table.cpu.take(run + 1, mode="clip"))):
+            lost |= gaps.covered(cpu * events.span + until) > gaps.covered(cpu * events.span + since)
+        return flags(lost & (woken | ~(asleep | opening)))
 
     def _fired_expiry(self, timer_row: Ints, woken: Ints) -> Ints:
         """A timer that was not yet due was only a timeout on another wait."""

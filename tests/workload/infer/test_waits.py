@@ -154,3 +154,18 @@ def test_the_timer_thread_of_preempt_rt_is_left_to_the_model():
     assert loaded("desktop.eevdf-rt.1cpu.hz250").switches == pytest.approx(
         pykern.replay(workload).trace.switches, rel=0.05
     )
+
+
+def test_a_wake_up_before_a_gap_does_not_start_the_task_early(tmp_path):
+    cpu = (
+        Cpu(tmp_path)
+        .switch(0, "a")
+        .switch(1, "b")
+        .interrupt(1, "a")
+        .log(1, "irq_handler_exit: irq=1 ret=handled")
+    )
+    cpu.lines.append("CPU:0 [LOST 99 EVENTS]\n")
+    cpu.task = "c"
+    cpu.pids["c"] = 7
+    programs = cpu.switch(50, "a").switch(2, "").programs()
+    assert programs["a"] == ["run 1", "SleepUntil 53", "run 2", "Wait"]
