@@ -1,9 +1,10 @@
 """Try each knob at its furthest, turn back those that work, and confirm. Failing that, combine."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import reduce
 from itertools import islice
+from math import inf
 from operator import add
 from typing import NamedTuple
 
@@ -70,6 +71,7 @@ class Search:
     wanted: int
     found: list[Found] = field(default_factory=list)
     attempts: dict[str, Attempt] = field(default_factory=dict)  # by their words
+    refused: dict[str, str] = field(default_factory=dict)  # why, by the same words
     _ladders: dict[Steps, Sequence[Ladder]] = field(default_factory=dict)
 
     def run(self) -> None:
@@ -152,6 +154,8 @@ class Search:
                 evaded = evasion(self.trials.measure.requirements, self.baseline, measured)
                 self.attempts[change.words] = Attempt(steps, measured, missing, evaded)
                 yield self.attempts[change.words]
+            else:
+                self.refused[change.words] = self.trials.error(change, self.trials.searched)
 
     def _settle(self, attempt: Attempt) -> None:
         """Confirm the mildest form of it that holds."""
@@ -165,6 +169,9 @@ class Search:
             ):
                 self.found.append(Found(steps, held, starved(self.before[0], held[0])))
                 return
+            words = change_of(steps).words  # it is only as near as its worst run
+            worst = max(shortfall(run, self.limits, self.baseline) if run else inf for run in runs)
+            self.attempts[words] = replace(self.attempts[words], shortfall=worst or inf)
 
     def _softened(self, steps: Steps) -> list[Steps]:
         """Ever milder forms that work with room to spare: with steps left out, or on lower rungs."""

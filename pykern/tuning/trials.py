@@ -30,6 +30,7 @@ class Trials:
     seconds_a_run: float
     tell: Callable[[], None]  # after each run
     runs: int = 0
+    _errors: dict[str, str] = field(default_factory=dict)
     _done: dict[str, Measurement | None] = field(default_factory=dict)
 
     @property
@@ -54,6 +55,10 @@ class Trials:
                 break
         return found
 
+    def error(self, change: Change, machine: Machine) -> str:
+        """Why that run gave nothing."""
+        return self._errors[repr(change.trial(machine))]
+
     def remember(self, machine: Machine, measured: Measurement) -> None:
         self._done[repr(Trial(machine))] = measured
 
@@ -65,6 +70,7 @@ class Trials:
             with closing(self.workers.run(Plan([self.workload], new, self.measure))) as outcomes:
                 for count, (index, outcome) in enumerate(outcomes, 1):
                     self._done[repr(new[index])] = outcome.value
+                    self._errors[repr(new[index])] = outcome.error or ""
                     self.runs += 1
                     self.tell()
                     if count < len(new) and time.monotonic() > self.deadline:

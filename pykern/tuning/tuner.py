@@ -1,30 +1,28 @@
 """From a workload and some requirements to advice."""
 
 import time
-from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 from pykern.analysis.requirements import Requirement
 from pykern.analysis.run import Stages, emulated
-from pykern.analysis.spread import Spread
 from pykern.analysis.trust import Trust
 from pykern.base.errors import PykernError
 from pykern.base.units import SECOND
 from pykern.batch.workers import Workers
 from pykern.kernel.machine import Machine
 from pykern.trace.trace import Trace
-from pykern.tuning.advice import Advice, Effect, Fix, Status, Tried
-from pykern.tuning.change import NO_CHANGE, Change, Ladder, arguments
+from pykern.tuning.advice import Advice, Status
+from pykern.tuning.change import NO_CHANGE, Change, Ladder
 from pykern.tuning.clues import Clues, find_clues
+from pykern.tuning.conclusion import Conclusion
 from pykern.tuning.machine import machine_ladders
-from pykern.tuning.measure import Measure, Measurement, costs, starved
+from pykern.tuning.measure import Measure, Measurement
 from pykern.tuning.scene import Scene
-from pykern.tuning.search import Attempt, Search, Steps, change_of
+from pykern.tuning.search import Search
 from pykern.tuning.tasks import ranked_ladder, task_ladders
 from pykern.tuning.trials import OutOfTime, Trials, shifted
-from pykern.workload.names import some_of
 from pykern.workload.overrides import apply_overrides
 from pykern.workload.workload import Workload
 
@@ -57,6 +55,7 @@ class Tuner:
     ) -> Advice:
         """`began` is on time.monotonic(), and `budget` is in seconds from then."""
         run = self.scene.run
+        hidden = (it.hidden_from(trust) for it in self.requirements if trust)
         advice = Advice(
             status=Status.UNFIXED,
             run=run,
@@ -64,9 +63,7 @@ class Tuner:
             units=tuple(run.named(it.name).unit for it in self.requirements),
             limits=tuple(it.limit(run.named(it.name)) for it in self.requirements),
             trust=trust,
-            reason=next(filter(None, (it.hidden_from(trust) for it in self.requirements)), None)
-            if trust
-            else None,
+            reason=next(filter(None, hidden), None),
             diagnosis=None,
         )
         if advice.reason and (self._baseline.met or any(it.value is None for it in advice.checks)):
@@ -128,14 +125,7 @@ class Tuner:
             advice = replace(advice, interrupted=True)
         if search is None:
             return replace(advice, status=Status.MET if self._baseline.met else Status.UNFIXED)
-        fixes = tuple(self._fix(it.steps, search.before, it.runs, advice) for it in search.best)
-        if advice.reason:
-            advice = replace(advice, status=Status.UNTRUSTED, nearest=fixes[0] if fixes else None)
-        elif fixes:
-            advice = replace(advice, status=Status.FIXED, fixes=fixes)
-        if not fixes and (nearest := search.nearest()):
-            advice = replace(advice, nearest=self._nearest(search, nearest, advice))
-        return replace(advice, tried=tuple(_tried(search)), emulations=1 + trials.runs)
+        return Conclusion(search, advice, self.machine, self.given).drawn()
 
     def _repeat_unchanged(self, trials: Trials) -> list[Measurement]:
         """The runs on the fresh machines, or none if all is met. The search gets one that misses."""
@@ -148,7 +138,8 @@ class Tuner:
         if missed:
             self.scene = self._scene(NO_CHANGE, trials.searched)
         if not runs:
-            raise PykernError("the workload runs at only one offset and seed, so no fix could be confirmed")
+            error = trials.error(NO_CHANGE, trials.fresh[0])
+            raise PykernError(f"no fix could be confirmed, since every further run fails: {error}")
         trials.fresh = [machine for machine, _ in runs]
         return [run for _, run in runs]
 
@@ -175,52 +166,3 @@ class Tuner:
         if len(found) > 1:
             ladders += ranked_ladder([it.targets for it in sorted(found, key=lambda it: -it.limit)])
         return list({it.rungs[-1].words: it for it in [*ladders, *machine_ladders(scene)]}.values())
-
-    def _nearest(self, search: Search, attempt: Attempt, advice: Advice) -> Fix:
-        if not advice.interrupted:
-            with suppress(OutOfTime):
-                if runs := [
-                    it for it in search.trials.confirm(change_of(attempt.steps), stop_early=False) if it
-                ]:
-                    return self._fix(attempt.steps, search.before, runs, advice)
-        return replace(self._fix(attempt.steps, [search.baseline], [attempt.searched], advice), runs=0)
-
-    def _fix(
-        self, steps: Steps, before: Sequence[Measurement], after: Sequence[Measurement], advice: Advice
-    ) -> Fix:
-        change = change_of(steps)
-        effects = tuple(
-            Effect(
-                requirement.text,
-                advice.units[n],
-                Spread.of(run.checks[n].value for run in before),
-                Spread.of(run.checks[n].value for run in after),
-                all(run.checks[n].met for run in after),
-            )
-            for n, requirement in enumerate(self.requirements)
-        )
-        doubts = [it for check in after[0].checks if not check.by_chance for it in check.doubts]
-        doubts += [it for it in after[0].warnings if it not in before[0].warnings]
-        if names := starved(before[0], after[0]):
-            doubts.append(f"This starves {some_of(names)}.")
-        if all(run.met for run in after) and not all(run.sturdy for run in after):
-            doubts.append("The margin is thin: a longer run may well miss the limit.")
-        return Fix(
-            title=change.words[0].upper() + change.words[1:],
-            kinds=tuple(sorted({knob.kind for step in steps for knob in step.ladder.knobs})),
-            arguments=(*self.given, *arguments(change.trial(self.machine))),
-            commands=change.commands,
-            notes=(*change.notes, *doubts),
-            effects=effects,
-            costs=tuple(costs(before, after)),
-            runs=len(after),
-        )
-
-
-def _tried(search: Search) -> Iterator[Tried]:
-    fixes = {change_of(it.steps).words for it in search.found}
-    for words, attempt in search.attempts.items():
-        outcome = "confirmed" if words in fixes else "met in the search" if attempt.searched.met else "missed"
-        if attempt.evasion and attempt.searched.met:
-            outcome = f"no fix: {attempt.evasion}"
-        yield Tried(words, tuple(check.value for check in attempt.searched.checks), outcome)
