@@ -10,8 +10,9 @@ from pykern.analysis.history import History
 from pykern.analysis.requirements import Requirement
 from pykern.analysis.spans import RUNNING, WOKEN
 from pykern.analysis.tasks import TaskFigures
-from pykern.analysis.why import Blocking, Diagnosis, Wait, worst_waits
+from pykern.analysis.why import Blocking, Wait, worst_waits_of
 from pykern.trace.events import IDLE, Context, Kind
+from pykern.tuning.measure import threads_of
 from pykern.tuning.scene import Scene, Threads
 
 _TASKS_EXAMINED = 4
@@ -39,7 +40,7 @@ class Clues:
     cpus: frozenset[int]  # on which they waited
     parts: Counter[str]  # of those waits, in ns
     rhythms: dict[int, Rhythm]  # of the targets, by their index in the workload
-    diagnosis: Diagnosis | None
+    worst: TaskFigures | None
 
     def is_notable(self, *parts: str) -> bool:
         return sum(self.parts[part] for part in parts) > _NOTABLE * self.parts.total()
@@ -48,12 +49,12 @@ class Clues:
 def find_clues(scene: Scene, requirement: Requirement) -> Clues:
     run, failing = scene.run, _failing(scene, requirement)
     examined = failing[:_TASKS_EXAMINED]
-    found = [Diagnosis(run, it.name, *worst_waits(run, it.pid or "*", _WAITS_EXAMINED)) for it in examined]
-    waits = [wait for diagnosis in found for wait in diagnosis.waits]
+    history = History(run.trace)
+    history.prepare([task.indexes[0] for task in examined])
+    waits = [wait for it in examined for wait in worst_waits_of(run, history, it.indexes[0], _WAITS_EXAMINED)]
     targets = _specs(scene, ((task.pid, task.name) for task in failing))
     holders = _specs(scene, (it for wait in waits for it in _holders(wait.locks)))
     helpers = (holders | _specs(scene, _wakers(scene, examined))) - targets
-    history = History(run.trace)
     return Clues(
         limit=requirement.limit(run.named(requirement.name)),
         targets=scene.threads(targets),
@@ -67,7 +68,7 @@ def find_clues(scene: Scene, requirement: Requirement) -> Clues:
             if (index := scene.spec_of(task.pid, task.name)) is not None
             and (rhythm := _rhythm(history, task))
         },
-        diagnosis=found[0] if found else None,
+        worst=failing[0] if failing else None,
     )
 
 
@@ -78,7 +79,8 @@ def _failing(scene: Scene, requirement: Requirement) -> list[TaskFigures]:
         return []
     values = replace(requirement, tasks=requirement.tasks or "*").failing(run)
     if requirement.tasks:
-        return sorted(values, key=values.__getitem__, reverse=not requirement.relation.startswith(">"))
+        worst_first = sorted(values, key=values.__getitem__, reverse=not requirement.relation.startswith(">"))
+        return threads_of(run, worst_first)
     return sorted(values, key=lambda task: task.cpu_ns - task.demand_ns)[:_MOST_TARGETS]
 
 

@@ -5,9 +5,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from pykern.analysis.added import Marked
 from pykern.analysis.figures import Unit
 from pykern.analysis.requirements import Check, Requirement
 from pykern.analysis.run import Run
+from pykern.analysis.selection import select_tasks
 from pykern.analysis.spread import Spread
 from pykern.analysis.tasks import TaskFigures
 from pykern.base.units import US
@@ -70,13 +72,29 @@ class Measure:
         checks = tuple(it.check(run) for it in self.requirements)
         everyone = {name: Usage.of(run, tasks) for name, tasks in run.by_name.items()}
         subjects = tuple(
-            {task.name: everyone[task.name] for task in run.select(it.tasks)}
+            {task.name: everyone[task.name] for task in threads_of(run, run.select(it.tasks))}
             if it.tasks
             else {"all tasks": Usage.of(run, run.total)}
             for it in self.requirements
         )
         sturdy = not any(check.by_chance for check in checks)
         return Measurement(checks, sturdy, subjects, everyone, tuple(run.warnings))
+
+
+def threads_of(run: Run, chosen: Sequence[TaskFigures]) -> list[TaskFigures]:
+    """In place of a span, such as a frame, the tasks that mark it: that with the longest first."""
+    threads = []
+    for it in chosen:
+        if not isinstance(it, Marked):
+            threads.append(it)
+            continue
+        name, _, whose = (it.name, "", "*") if it.name in run.span_times else it.name.rpartition("@")
+        times = run.span_times[name]
+        owners = set(select_tasks(run.trace.tasks, whose)).intersection(times)
+        threads += [
+            run.tasks[index] for index in sorted(owners, key=lambda index: (-times[index].max(), index))
+        ]
+    return list(dict.fromkeys(threads))
 
 
 def shortfall(measured: Measurement, limits: Sequence[float], baseline: Measurement) -> float:

@@ -23,7 +23,10 @@ def pin(threads: Threads) -> Iterator[Ladder]:
         return
     if any(task.cpus for task in movable.specs):
         yield from thread_ladder(movable, [_taskset(movable, set(range(scene.config.cpus)))], "unpin")
-    online = _quietest(threads)
+    online, capacity = _quietest(threads), scene.config.hardware.capacity
+    fastest = max(map(capacity, online), default=0)
+    if len(big := {cpu for cpu in online if capacity(cpu) == fastest}) < len(online):
+        yield from thread_ladder(movable, [_taskset(movable, big)], "affinity")
     if quiet := set(online[: len(movable.indexes)]):
         is_new = len(quiet) < len(online) and any(set(task.cpus or ()) != quiet for task in movable.specs)
         yield from thread_ladder(movable, [_taskset(movable, quiet)] * is_new, "affinity")

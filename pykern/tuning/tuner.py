@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from pykern.analysis.requirements import Requirement
-from pykern.analysis.run import Stages, emulated
+from pykern.analysis.run import Stages, emulated, selector
 from pykern.analysis.trust import Trust
+from pykern.analysis.why import Diagnosis, worst_waits
 from pykern.base.errors import PykernError
 from pykern.base.units import SECOND
 from pykern.batch.workers import Workers
@@ -98,6 +99,11 @@ class Tuner:
     def _first_clues(self) -> list[Clues]:
         return self._clues(self.scene)
 
+    def _diagnosis(self) -> Diagnosis | None:
+        if not (task := next((it.worst for it in self._first_clues if it.worst), None)):
+            return None
+        return Diagnosis(self.scene.run, task.name, *worst_waits(self.scene.run, selector(task), 1))
+
     def _recording_meets(self, trust: Trust) -> bool:
         with suppress(PykernError):  # it has no such figure
             return all(it.check(trust.recording).met for it in self.requirements)
@@ -114,7 +120,7 @@ class Tuner:
         try:
             if not (before := self._repeat_unchanged(trials)):
                 return replace(advice, status=Status.MET, emulations=1 + trials.runs)
-            advice = replace(advice, diagnosis=next((it.diagnosis for it in self._first_clues), None))
+            advice = replace(advice, diagnosis=self._diagnosis())
             search = Search(
                 trials, lambda it: self._ladders(it, trials), advice.limits, self._baseline, before, wanted
             )

@@ -171,3 +171,14 @@ def test_a_fix_that_starves_others_says_so():
         workload({"a": {"run": 1000}, "b": {"run": 1000}}), "a:cpu_share>0.98", duration="1s"
     ).fixes
     assert fix.notes == ("This starves b.",)
+
+
+def test_a_span_is_mended_through_the_task_that_marks_it():
+    frame = {
+        "span_begin": "draw#frame",
+        "run": 6000,
+        "span_end": "",
+        "timer": {"ref": "unique", "period": 16667},
+    }
+    (fix,) = tuned(workload({"ui": frame, "build": BUILD}), "draw#frame:max<10ms").fixes
+    assert fix.arguments[1].startswith("ui:")
