@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 # Each name is imported on first use, so that the command line starts without numpy.
 _HOMES = {
+    "Acceptance": "api._acceptance",
     "Benchmark": "api._bench",
     "Comparison": "api._results",
     "DeadlockError": "base.errors",
@@ -14,12 +15,15 @@ _HOMES = {
     "Recording": "api._record",
     "Result": "api._results",
     "SchedClass": "kernel.sched.base",
+    "Schedulability": "api._check",
     "Sweep": "api._sweep",
     "Task": "kernel.task",
     "Trace": "trace.trace",
     "Tuning": "api._tune",
     "Workload": "workload.workload",
+    "acceptance": "api._acceptance",
     "bench": "api._bench",
+    "check": "api._check",
     "compare": "api._compare",
     "convert": "api._convert",
     "generate": "workload.tasksets.generate",
@@ -33,6 +37,7 @@ _HOMES = {
 }
 
 __all__ = [
+    "Acceptance",
     "Benchmark",
     "Comparison",
     "DeadlockError",
@@ -42,12 +47,15 @@ __all__ = [
     "Recording",
     "Result",
     "SchedClass",
+    "Schedulability",
     "Sweep",
     "Task",
     "Trace",
     "Tuning",
     "Workload",
+    "acceptance",
     "bench",
+    "check",
     "compare",
     "convert",
     "generate",
@@ -61,7 +69,9 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
+    from pykern.api._acceptance import Acceptance, acceptance
     from pykern.api._bench import Benchmark, bench
+    from pykern.api._check import Schedulability, check
     from pykern.api._compare import compare
     from pykern.api._convert import convert
     from pykern.api._inputs import load

@@ -49,13 +49,15 @@ class Contrast:
 
     @property
     def warnings(self) -> list[str]:
-        """Each once, with the run's name unless all the rivals share it."""
-        found: dict[str, None] = {}
+        """Each once, with the names of its runs unless all the rivals share it."""
+        found: dict[str, dict[Run, None]] = {}
         for run in self.runs:
             for warning in run.warnings:
-                shared = all(warning in rival.warnings for rival in self.rivals)
-                found[warning if shared else f"{run.label}: {warning}"] = None
-        return list(found)
+                found.setdefault(warning, {})[run] = None
+        return [
+            warning if runs.keys() >= set(self.rivals) else f"{', '.join(it.label for it in runs)}: {warning}"
+            for warning, runs in found.items()
+        ]
 
     def repeats_of(self, run: Run) -> list[Run]:
         return self.repeats.get(run.name, [run])

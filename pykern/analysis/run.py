@@ -10,6 +10,7 @@ from functools import cached_property, partial
 from pykern.analysis.added import SPAN_COUNT, SPAN_PREFIX, Marked, added_figures, select_spans
 from pykern.analysis.arrays import Ints
 from pykern.analysis.figures import FIGURES, Figure, named_figure
+from pykern.analysis.lag import ON_DEMAND, add_lag
 from pykern.analysis.markers import span_durations
 from pykern.analysis.selection import select_tasks
 from pykern.analysis.summary import Summary
@@ -138,7 +139,7 @@ class Run:
 
 def usual_figure(name: str) -> Figure | None:
     """None for a name that a run may yet bring. A slip in a usual name is refused, before any work."""
-    if figure := FIGURES.get(name):
+    if figure := FIGURES.get(name) or ON_DEMAND.get(name):
         return figure
     try:
         return named_figure(name)
@@ -177,6 +178,7 @@ def emulated(
 
     name, workload = config.sched_name, lasting(workload, config.duration)
     trace: Trace = emulate(workload, config, explain=explain, progress=stage(progress, f"Emulating {name}"))
+    add_lag(trace, workload, config)
     warnings = list(dict.fromkeys([*workload.warnings, *trace.warnings]))
     return Run(
         name, workload.origin, trace, config, task_figures(trace), warnings, inferred=is_inferred(workload)

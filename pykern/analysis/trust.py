@@ -21,7 +21,7 @@ from pykern.workload.workload import Workload
 
 _CLOSE_RATIO = 1.25  # two runs of a real kernel differ by about this much
 _ROUGH_RATIO = 2
-_NEGLIGIBLE = {Unit.TIME: 20 * US, Unit.COUNT: 2, Unit.SHARE: 0.001}
+_NEGLIGIBLE = {Unit.TIME: 40 * US, Unit.COUNT: 2, Unit.SHARE: 0.001}
 _MANY_EVENTS = 1_000_000  # too many to keep for the few figures that need them, or to replay for a hint
 _WORTH_A_HINT = 0.05  # more of the figures within tolerance
 

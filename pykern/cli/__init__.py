@@ -22,6 +22,8 @@ COMMANDS = {
     "why": "Take a task's worst waits apart.",
     "tune": "Find the smallest changes that meet a requirement.",
     "sweep": "Run a grid of machines, and rank them.",
+    "check": "Test whether any job can miss its deadline.",
+    "acceptance": "Plot how many random task sets each scheduler can take.",
     "convert": "Save the workload behind a trace, to edit and replay.",
     "generate": "Make random periodic task sets.",
     "bench": "Measure what scheduler operations cost.",

@@ -8,9 +8,8 @@ from typing import Any, Protocol
 
 import click
 
-from pykern.analysis.figures import FIGURES
 from pykern.analysis.requirements import Check, Requirement
-from pykern.analysis.run import Run, Stages
+from pykern.analysis.run import Run, Stages, usual_figure
 from pykern.api._options import files_read
 from pykern.api._results import Result
 from pykern.api._shown import Charted
@@ -99,7 +98,7 @@ class Outputs:
 def _check(requirement: Requirement, run: Run, among: Sequence[Run]) -> Check:
     """A figure that only some of the runs bring is no error: it cannot be known for the others."""
     if (
-        requirement.name not in FIGURES
+        not usual_figure(requirement.name)
         and requirement.name not in run.added
         and any(requirement.name in it.added for it in among)
     ):
@@ -134,4 +133,8 @@ def check_outputs(
 
 
 def print_json(data: dict[str, Any]) -> None:
-    click.echo(json.dumps(data, indent=2))
+    try:
+        text = json.dumps(data, indent=2, allow_nan=False)
+    except ValueError:  # a figure is infinite, which JSON cannot say
+        text = json.dumps(json.loads(json.dumps(data), parse_constant=lambda _: None), indent=2)
+    click.echo(text)

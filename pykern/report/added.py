@@ -1,5 +1,6 @@
 """What a run's extras add to its JSON, its screen and its page."""
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -7,6 +8,7 @@ from pykern.analysis.added import amount_of, times_of
 from pykern.analysis.run import Run
 from pykern.analysis.summary import summarise
 from pykern.analysis.tasks import TaskFigures
+from pykern.base.words import counted
 from pykern.report.page import Cell, Section, Table
 from pykern.report.text import printable
 from pykern.trace import extras
@@ -62,6 +64,8 @@ def added_data(trace: Trace) -> dict[str, Any]:
 def _number(value: Any, unit: Unit | None) -> Any:
     if value is None or unit is None or isinstance(value, str):
         return value
+    if not math.isfinite(value):
+        return None  # JSON has no infinity
     return round(value) if unit in (Unit.TIME, Unit.COUNT, Unit.BYTES) else float(value)
 
 
@@ -79,7 +83,7 @@ def added_tables(runs: Sequence[Run], most_rows: int | None) -> Iterator[Section
             for row in table.rows[:most_rows]
         ]
         hidden = sum(len(table.rows) for _, table in tables) - len(rows)
-        note = first.note + f" {hidden:,} more rows are in --json." * bool(hidden)
+        note = first.note + f" --json has {counted(hidden, 'more row')}." * bool(hidden)
         columns = [*["run"] * several, *(name.replace("_", " ") for name in first.columns)]
         if rows:
             yield Section(printable(first.title), printable(note.strip()), table=Table(columns, rows))

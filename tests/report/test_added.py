@@ -1,8 +1,12 @@
 """What a part of the model adds to a trace's extras shows everywhere."""
 
+import json
+import math
+
 import pytest
 
 from pykern import Comparison, PykernError
+from pykern.cli.outputs import print_json
 from pykern.trace.extras import Amount, Samples, Table, Unit
 from tests.analysis.helpers import Script
 
@@ -57,3 +61,11 @@ def test_screens():
     assert {"Disk throughput 3 MiB/s", "reader 100 3 ms 2 us 3 us", r"sd\x1ba 2.5 ms"} <= set(lines)
     screen = str(Comparison([result(), result("bfs", 9_000_000)], None, {}, None))
     assert "Time stalled 4 ms 10 ms" in [" ".join(line.split()) for line in screen.splitlines()]
+
+
+def test_json_has_no_infinity(capsys):
+    made = result()
+    made.trace.extras.add(Amount("value", "value earned", Unit.NUMBER, -math.inf))
+    print_json(made.to_dict() | {"worst": made.figure("value")})
+    data = json.loads(capsys.readouterr().out, parse_constant=pytest.fail)
+    assert (data["value"], data["worst"]) == (None, None)
