@@ -1,7 +1,8 @@
 /* Sort lines into events, comments, word of lost events, and the rest. */
-#include "scan_line.h"
+#include "scan_memo.h"
 
-enum { MAIN_BUFFER = 1, LAST_BUFFER = 63, NARROW_NAME = 8, WIDE_NAME = 16 };
+#include <stdlib.h>
+
 /* A running kernel has something to say more often than this, once enough lines show that it talks. */
 enum { LONGEST_SILENCE_NS = 2000000000, ENOUGH_LINES = 50 };
 
@@ -17,28 +18,6 @@ static void lose(struct scanner *s, int64_t cpu, int64_t events)
     s->lost_events += clamp(events, 0, INT32_MAX);
     if (cpu >= 0 && cpu < SCAN_MAX_CPUS)
         s->cpus[cpu].losing = true;
-}
-
-/* trace-cmd starts the lines of an instance, or of a second file, with its name and a colon. */
-static int take_buffer(struct scanner *s, struct span *text, int shortest_rest)
-{
-    const char *colon = memchr(text->at, ':', text->end - text->at);
-    struct span name = {text->at, colon};
-
-    if (!s->by_trace_cmd || !colon || text->end - colon < 2 + shortest_rest || colon[1] != ' ')
-        return MAIN_BUFFER;
-    text->at = colon + 2;
-    return clamp(MAIN_BUFFER + 1 + enlist(s, &s->buffers, BUFFER_NAME, name), MAIN_BUFFER, LAST_BUFFER);
-}
-
-static int buffer_of(struct scanner *s, struct columns *c)
-{
-    int buffer = s->next_buffer;
-
-    s->next_buffer = 0;
-    if (buffer || !s->by_trace_cmd || (!c->narrow && c->name.end - c->name.at <= WIDE_NAME))
-        return buffer ? buffer : MAIN_BUFFER;
-    return take_buffer(s, &c->name, NARROW_NAME);
 }
 
 /* Each kind is taken from the buffer that shows it first. One that repeats the switches is left whole. */
@@ -68,72 +47,111 @@ static bool intrudes(struct scanner *s, struct scanned_cpu *cpu, int64_t time)
     return s->section && s->section_shunned == s->section;
 }
 
-static void hear(struct scanner *s, const struct columns *c)
+static void hear(struct scanner *s, const struct origin *from, int64_t time)
 {
-    struct scanned_cpu *cpu = &s->cpus[c->cpu];
-    struct event mark = {c->time, s->latest, SCAN_UNKNOWN, .cpu = c->cpu, .kind = EVENT_SILENCE};
+    struct scanned_cpu *cpu = &s->cpus[from->cpu];
+    struct event mark = {time, s->latest, SCAN_UNKNOWN, .cpu = from->cpu, .kind = EVENT_SILENCE};
 
-    if (c->time - s->latest > LONGEST_SILENCE_NS && s->event_lines > ENOUGH_LINES)
+    if (time - s->latest > LONGEST_SILENCE_NS && s->event_lines > ENOUGH_LINES)
         log_append(&s->log, mark);
-    if (c->time > s->latest)
-        s->latest = c->time;
-    if (!cpu->lines++ || c->time < cpu->first_seen)
-        cpu->first_seen = c->time;
-    else if (c->time - cpu->last_seen > cpu->longest_silence)
-        cpu->longest_silence = c->time - cpu->last_seen;
-    if (c->time > cpu->last_seen)
-        cpu->last_seen = c->time;
+    if (time > s->latest)
+        s->latest = time;
+    if (!cpu->lines++ || time < cpu->first_seen)
+        cpu->first_seen = time;
+    else if (time - cpu->last_seen > cpu->longest_silence)
+        cpu->longest_silence = time - cpu->last_seen;
+    if (time > cpu->last_seen)
+        cpu->last_seen = time;
     if (cpu->losing) /* the gap ends with the CPU's next line */
-        log_append(&s->log, (struct event){c->time, 0, current_label(s, c), .cpu = c->cpu, .kind = EVENT_GAP});
+        log_append(&s->log, (struct event){time, 0, from->label, .cpu = from->cpu, .kind = EVENT_GAP});
     cpu->losing = false;
 }
 
 /* False if the line is to be left out, as it belongs to another recording in the same file. */
-static bool admit(struct scanner *s, struct columns *c, const struct form *form)
+static bool admit(struct scanner *s, const struct origin *from, int64_t time, const struct form *form)
 {
-    struct scanned_cpu *cpu = &s->cpus[c->cpu];
-    int buffer = buffer_of(s, c);
+    struct scanned_cpu *cpu = &s->cpus[from->cpu];
+    int buffer = s->next_buffer ? s->next_buffer : from->buffer;
     bool is_switch = form && form->kind == EVENT_SWITCH;
 
+    s->next_buffer = 0;
     if (form && repeats(s, cpu, form->kind, buffer))
         return count(s, &s->repeated), false;
-    if (intrudes(s, cpu, c->time)) {
+    if (intrudes(s, cpu, time)) {
         if (is_switch)
             count(s, &s->intruding);
         return false;
     }
-    hear(s, c);
+    hear(s, from, time);
     if (is_switch)
-        cpu->last_switch = c->time, cpu->section = s->section;
+        cpu->last_switch = time, cpu->section = s->section;
     return true;
 }
 
-static void scan_event(struct scanner *s, struct columns *c)
+/* Fill in what a payload makes, but for its time and context. False if it fits no pattern. */
+static bool read_payload(struct scanner *s, const struct origin *from, struct span text, struct known_payload *it)
 {
-    const struct form *form = take_form(s, &c->rest);
-    struct event e = {.time = c->time, .cpu = c->cpu, .context = c->context, .other = SCAN_IDLE};
     struct fields f;
 
+    if (!match_form(it->form, text, &f))
+        return false;
+    it->event = (struct event){0, f.number['v'], from->label, SCAN_IDLE, from->cpu, .kind = it->form->kind};
+    it->is_alias = from->pid >= 0 && f.number['p'] >= 0 && from->pid != f.number['p'];
+    it->is_used = fill(s, &it->event, &f);
+    return true;
+}
+
+/* The same, from the memo if possible, or else in `spare`. NULL if it fits no pattern. */
+static const struct known_payload *find_payload(struct scanner *s, const struct origin *from,
+                                                const struct form *form, struct span text,
+                                                struct known_payload *spare)
+{
+    const uint64_t NEVER_REPEAT = 1ull << EVENT_RUNTIME | 1ull << EVENT_HRTIMER_START | 1ull << EVENT_HRTIMER_ENTRY;
+    struct known_payload *known = spare;
+
+    if (text.end - text.at <= LONGEST_PAYLOAD && !(form->kind < 64 && NEVER_REPEAT >> form->kind & 1)) {
+        uint64_t seed = ((uint64_t)from->label * SCAN_MAX_CPUS + from->cpu) * SCANNED_KINDS + form->kind;
+        known = &s->memos->payloads[slot_of(text, seed)];
+        if (known->form == form && known->current == from->label && known->event.cpu == from->cpu &&
+            is_text(text, known->text, known->length))
+            return known;
+        known->current = from->label;
+        memcpy(known->text, text.at, known->length = text.end - text.at);
+    }
+    known->form = form;
+    if (read_payload(s, from, text, known))
+        return known;
+    known->form = NULL;
+    return NULL;
+}
+
+static void scan_event(struct scanner *s, const struct origin *from, int64_t time, struct span rest)
+{
+    const struct form *form = take_form(s, &rest);
+    struct known_payload spare;
+
     s->event_lines++;
-    if ((c->cpu >= 0 && !admit(s, c, form)) || !form)
+    s->unplaced += from->cpu < 0;
+    if ((from->cpu >= 0 && !admit(s, from, time, form)) || !form)
         return;
-    if (!match_form(form, c->rest, &f)) {
+    const struct known_payload *payload = find_payload(s, from, form, rest, &spare);
+    if (!payload) {
         if (form->kind <= EVENT_RUNTIME || form->kind == EVENT_WAKING)
             count(s, &s->damaged);
         else if (form->kind < EVENT_GAP)
             count(s, &s->unread);
         return;
     }
-    if (form->kind == EVENT_GAP)
-        return lose(s, c->cpu, f.number['v']);
-    if (form->kind == EVENT_SWITCH) {
+    struct event e = payload->event;
+    e.time = time;
+    e.context = from->context;
+    if (e.kind == EVENT_SWITCH) {
         s->switches++;
-        s->aliases += c->pid >= 0 && f.number['p'] >= 0 && c->pid != f.number['p'];
+        s->aliases += payload->is_alias;
     }
-    e.task = current_label(s, c);
-    e.kind = form->kind;
-    e.value = f.number['v'];
-    if (fill(s, &e, &f))
+    if (e.kind == EVENT_GAP)
+        lose(s, from->cpu, e.value);
+    else if (payload->is_used)
         log_append(&s->log, e);
 }
 
@@ -193,7 +211,9 @@ static void drop_debug_note(struct span *line)
 
 static void scan_line(struct scanner *s, struct span line)
 {
-    struct columns c;
+    struct origin from;
+    struct span rest;
+    int64_t time;
 
     while (line.end > line.at && (uint8_t)line.end[-1] <= ' ')
         line.end--;
@@ -206,20 +226,22 @@ static void scan_line(struct scanner *s, struct span line)
     if ((*line.at == '#' && (line.end - line.at == 1 || STARTS_WITH(line, "# ", "##"))) ||
         starts_with(line, "cpus="))
         scan_comment(s, line);
-    else if (!split_columns(line, &c) && !split_graph_columns(line, &c))
+    else if (!split_line(s, line, &from, &time, &rest))
         scan_other_text(s, line);
-    else if (c.time < 0)
+    else if (time < 0)
         count(s, &s->unitless);
-    else if (c.cpu >= SCAN_MAX_CPUS)
+    else if (from.cpu >= SCAN_MAX_CPUS)
         s->error = SCAN_TOO_MANY_CPUS;
     else
-        scan_event(s, &c);
+        scan_event(s, &from, time, rest);
 }
 
 size_t scan_lines(struct scanner *s, const char *text, size_t size)
 {
     const char *at = text, *newline;
 
+    if (!s->memos && !(s->memos = calloc(1, sizeof *s->memos)))
+        s->error = SCAN_NO_MEMORY;
     for (; !s->error && (newline = memchr(at, '\n', text + size - at)); at = newline + 1) {
         s->lines++;
         scan_line(s, (struct span){at, newline});

@@ -54,10 +54,11 @@ struct scanner {
     struct event_log log;
     enum scan_error error;
     struct label *labels;
+    struct memos *memos;
     int32_t *buckets, label_count, bucket_count;
     int64_t lines, event_lines, comments, losses, lost_events;
     int64_t switches, aliases; /* aliases: switches whose left column has another pid than prev_pid */
-    int64_t latest;
+    int64_t latest, unplaced;  /* unplaced: event lines with no CPU */
     struct tally foreign, unitless; /* lines: no event; no seconds */
     struct tally misshapen;         /* a scheduler event in a layout that is not known */
     struct tally damaged, unread;   /* no known payload: of a scheduler event; of an interrupt's or timer's */

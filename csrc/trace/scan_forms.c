@@ -112,26 +112,42 @@ static const struct form *syscall_form(struct span name, struct span after)
     return starts_with(name, "sys_enter_") ? TOOL_ENTRY : starts_with(name, "sys_exit_") ? TOOL_EXIT : NULL;
 }
 
+static const struct form *named_form(struct scanner *s, struct span name)
+{
+    int length = name.end - name.at;
+
+    for (const struct form *form = FORMS; form < FORMS + FORM_COUNT; form++) {
+        if (form->length != length || form->name[length - 1] != name.end[-1] || memcmp(form->name, name.at, length))
+            continue;
+        if (!(s->forms_seen >> (form - FORMS) & 1))
+            enlist(s, &s->event_names, EVENT_NAME, name);
+        s->forms_seen |= 1ull << (form - FORMS);
+        return form;
+    }
+    return NULL;
+}
+
+static const struct form *before_payload(const struct form *form, const char *at, struct span *rest)
+{
+    rest->at = past_blanks(at, rest->end);
+    if (starts_with(*rest, "[FAILED TO PARSE] "))
+        rest->at += strlen("[FAILED TO PARSE] ");
+    return form;
+}
+
 const struct form *take_form(struct scanner *s, struct span *rest)
 {
+    const char *first_colon = memchr(rest->at, ':', rest->end - rest->at);
+    const struct form *form;
+
+    if (first_colon && *rest->at == ' ' && (form = named_form(s, (struct span){rest->at + 1, first_colon})))
+        return before_payload(form, first_colon + 1, rest); /* as the kernel itself prints it */
     struct span name = event_name(*rest), after = {name.end, rest->end};
     int length = name.end - name.at;
     bool colon = starts_with(after, ":");
 
-    for (int i = 0; i < FORM_COUNT; i++) {
-        const struct form *form = &FORMS[i];
-        if (form->length != length || form->name[length - 1] != name.end[-1] || memcmp(form->name, name.at, length))
-            continue;
-        if (!colon && form->kind != EVENT_GAP) /* only perf's own records have none */
-            return NULL;
-        if (!(s->forms_seen >> i & 1))
-            enlist(s, &s->event_names, EVENT_NAME, name);
-        s->forms_seen |= 1ull << i;
-        rest->at = past_blanks(after.at + colon, rest->end);
-        if (starts_with(*rest, "[FAILED TO PARSE] "))
-            rest->at += strlen("[FAILED TO PARSE] ");
-        return form;
-    }
+    if ((colon || starts_with(name, "PERF_")) && (form = named_form(s, name))) /* perf's records have none */
+        return before_payload(form, after.at + colon, rest);
     const struct form *call = starts_with(name, "sys_") ? syscall_form(name, after) : NULL;
     if (length && length < SCAN_MAX_NAME && (colon || call))
         enlist(s, &s->event_names, EVENT_NAME, name);

@@ -81,6 +81,7 @@ void scan_free(struct scanner *s)
     for (int32_t i = 0; i < s->label_count; i++)
         free(s->labels[i].text);
     free(s->labels);
+    free(s->memos);
     free(s->buckets);
     log_clear(&s->log);
     *s = (struct scanner){0};

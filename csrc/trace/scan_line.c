@@ -1,10 +1,7 @@
-/* The syntax of one line. Task names can hold any character, so nothing is split at a separator. */
+/* The columns of one line. Task names can hold any character, so nothing is split at a separator. */
 #include "scan_line.h"
 
-#include <ctype.h>
-#include <string.h>
-
-enum { NAME_COLUMN = 16, MAX_DIGITS = 18, IN_TASK = 1, IN_SOFTIRQ, IN_HARDIRQ };
+enum { MAX_DIGITS = 18, IN_TASK = 1, IN_SOFTIRQ, IN_HARDIRQ };
 
 /* The columns are read from the time stamp leftwards: each take_ shortens `left` at its end. */
 static bool take_char(struct span *left, char c)
@@ -24,7 +21,7 @@ static void take_blanks(struct span *left)
     left->end = end;
 }
 
-static int take_digits(struct span *left, int64_t *number)
+static inline int take_digits(struct span *left, int64_t *number)
 {
     const char *at = left->end, *first = at - left->at > MAX_DIGITS ? at - MAX_DIGITS : left->at;
     int64_t sum = 0;
@@ -38,8 +35,9 @@ static int take_digits(struct span *left, int64_t *number)
 }
 
 /* "12.345678", the latency format's "345us+", or a bare count, which has no time. */
-static bool take_time(struct span *left, int64_t *time)
+bool take_time(struct span *left, int64_t *time)
 {
+    static const int64_t NS_IN_LAST_DIGIT[] = {1e9, 1e8, 1e7, 1e6, 1e5, 1e4, 1e3, 100, 10, 1};
     int64_t seconds;
     int digits = take_digits(left, time);
 
@@ -51,17 +49,17 @@ static bool take_time(struct span *left, int64_t *time)
     } else if (digits <= 9 && take_char(left, '.')) {
         if (!take_digits(left, &seconds) || seconds >> 31)
             return false;
-        while (digits++ < 9)
-            *time *= 10;
-        *time += seconds * 1000000000;
+        *time = seconds * NS_IN_LAST_DIGIT[0] + *time * NS_IN_LAST_DIGIT[digits];
     } else {
         *time = -1;
     }
-    return take_char(left, ' ') || take_char(left, '\t') || *time < 0; /* a count may touch the flags */
+    const char *stamp = left->end;
+    take_blanks(left);
+    return left->end < stamp || *time < 0; /* a count may touch the flags */
 }
 
 /* "[002] d.h3", "[002]", the latency format's "2d.h3", or nothing. */
-static bool take_cpu_and_flags(struct span *left, struct columns *c)
+static void take_cpu_and_flags(struct span *left, struct columns *c)
 {
     struct span word = {left->end, left->end};
     uint8_t context = IN_TASK;
@@ -82,13 +80,12 @@ static bool take_cpu_and_flags(struct span *left, struct columns *c)
             cpu.end++;
         c->cpu = -1;
         if (cpu.end == cpu.at || word.end - cpu.end < 4 || *cpu.end == '/')
-            return c->time >= 0;
+            return;
         left->end = word.at;
         c->narrow = true;
         take_digits(&cpu, &c->cpu);
     }
     c->context = word.end - word.at >= 4 ? context : 0;
-    return true;
 }
 
 /* ftrace's "name-12" or "name-12 ( 10)"; perf's "name 12", "name 10/12" or "name -1". */
@@ -116,34 +113,15 @@ static bool take_task(struct span *left, struct columns *c)
     return true;
 }
 
-static bool split_from(struct span line, const char *colon, struct columns *c)
+bool read_columns(struct span left, struct columns *c)
 {
-    for (; (colon = memchr(colon, ':', line.end - colon)); colon++) {
-        struct span left = {line.at, colon};
-
-        if (colon - line.at > 2 * SCAN_MAX_NAME)
-            break;
-        *c = (struct columns){.rest = {colon + 1, line.end}};
-        if (!take_time(&left, &c->time))
-            continue;
-        take_blanks(&left);
-        if (!take_cpu_and_flags(&left, c))
-            continue;
-        take_blanks(&left);
-        if (take_task(&left, c))
-            return true;
-    }
-    return false;
+    *c = (struct columns){0};
+    take_cpu_and_flags(&left, c);
+    take_blanks(&left);
+    return take_task(&left, c);
 }
 
-bool split_columns(struct span line, struct columns *c)
-{
-    /* Look past the name first, in case it imitates the columns. */
-    return line.end - line.at > NAME_COLUMN &&
-           (split_from(line, line.at + NAME_COLUMN, c) || split_from(line, line.at, c));
-}
-
-bool split_graph_columns(struct span line, struct columns *c)
+bool split_graph_line(struct span line, int64_t *time, int64_t *cpu, struct span *rest)
 {
     const char *bar = memchr(line.at, '|', line.end - line.at);
     struct fields f;
@@ -151,87 +129,11 @@ bool split_graph_columns(struct span line, struct columns *c)
     if (!bar || line.end - line.at < 3 || memcmp(line.end - 3, " */", 3))
         return false;
     struct span stamp = {line.at, bar}, text = {bar, line.end - 3};
-    *c = (struct columns){.name = {line.at, line.at}, .pid = -1, .tgid = -1, .time = -1};
     take_blanks(&stamp);
-    take_time(&stamp, &c->time);
     if (stamp.end == bar || !match("| %a)%_/* %e", text, &f) || f.number['a'] < 0)
         return false;
-    c->cpu = f.number['a'];
-    c->rest = f.text['e'];
-    return c->time >= 0;
-}
-
-/* Decimal or 0x; like the kernel's u64, it wraps. Returns where it ends, or NULL. */
-static const char *read_number(const char *at, const char *end, bool hex, int64_t *number)
-{
-    bool negative = at < end && *at == '-';
-    bool prefixed = end - at > 2 && at[0] == '0' && at[1] == 'x';
-    const char *first = at += negative + 2 * prefixed;
-    uint64_t sum = 0;
-
-    hex |= prefixed;
-    for (; !hex && at < end && is_digit(*at); at++)
-        sum = sum * 10 + (*at - '0');
-    for (; hex && at < end && isxdigit((uint8_t)*at); at++)
-        sum = sum * 16 + (is_digit(*at) ? *at - '0' : (*at | 32) - 'a' + 10);
-    *number = (int64_t)(negative ? -sum : sum);
-    return at > first ? at : NULL;
-}
-
-/* With options/fields, the kernel prints a number twice: "0x78 (120)". */
-static const char *past_repetition(struct span number, const char *end)
-{
-    int64_t again;
-
-    if (!starts_with(number, "0x") || !starts_with((struct span){number.end, end}, " ("))
-        return number.end;
-    const char *at = read_number(number.end + 2, end, false, &again);
-    return at && at < end && *at == ')' ? at + 1 : number.end;
-}
-
-/* Whether text starts with the pattern. In it, a blank is a run of blanks and $ is the end;
- * %n, %N and %_ are the shortest text that lets the rest match; %s, %f and %w are words;
- * %e is all the rest; %h and %H are hexadecimal; any other %letter is a number. */
-bool match(const char *pattern, struct span text, struct fields *f)
-{
-    const char *at = text.at, *end = text.end;
-
-    for (; *pattern; pattern++) {
-        for (; *pattern > '%' && at < end && *at == *pattern; pattern++) /* most of a pattern is plain */
-            at++;
-        if (!*pattern || *pattern == '$')
-            return !*pattern || at == end;
-        if (*pattern != '%') {
-            if (at == end || *at++ != *pattern)
-                return false;
-            while (*pattern == ' ' && at < end && *at == ' ')
-                at++;
-            continue;
-        }
-        int letter = *++pattern;
-        struct span *caught = &f->text[letter];
-
-        caught->at = at;
-        if (letter == 'n' || letter == 'N' || letter == '_') {
-            for (; at < end && at - caught->at < SCAN_MAX_NAME; at++)
-                if (*at == pattern[1] && match(pattern + 1, (struct span){at, end}, f))
-                    break;
-            caught->end = at;
-            return at == end ? pattern[1] == '$' : at - caught->at < SCAN_MAX_NAME;
-        }
-        if (letter == 'e') {
-            caught->end = end;
-            return true;
-        }
-        if (letter == 's' || letter == 'f' || letter == 'w') {
-            while (at < end && *at != ' ' && (*at != ')' || letter != 's'))
-                at++;
-            if ((caught->end = at) == caught->at)
-                return false;
-        } else if (!(at = read_number(at, end, (letter | 32) == 'h', &f->number[letter]))) {
-            return false;
-        }
-        at = past_repetition((struct span){caught->at, at}, end);
-    }
-    return true;
+    *time = -1;
+    *cpu = f.number['a'];
+    *rest = f.text['e'];
+    return (take_time(&stamp, time) || stamp.at == stamp.end) && *time > 0;
 }

@@ -4,18 +4,26 @@
 
 #include <string.h>
 
+enum { MAIN_BUFFER = 1, LAST_BUFFER = 63 };
 enum { NO_PID = -1, EVENT_NAME = -2, DISK_NAME = -3, BUFFER_NAME = -4 }; /* in a label's pid: what sort of string it is */
 
 struct span {
     const char *at, *end;
 };
 
-/* The columns left of the payload. */
+/* The columns left of the time stamp. */
 struct columns {
-    struct span name, rest;
-    int64_t pid, tgid, cpu, time; /* each is -1 if the line does not tell */
+    struct span name;
+    int64_t pid, tgid, cpu; /* each is -1 if the line does not tell */
     uint8_t context;
     bool narrow; /* the latency format, whose names are cut to 8 characters */
+};
+
+/* What those columns come to. */
+struct origin {
+    int32_t pid, label;
+    int16_t cpu;
+    uint8_t context, buffer;
 };
 
 /* What a pattern's %-letters caught, by letter. */
@@ -26,7 +34,7 @@ struct fields {
 
 static inline bool is_digit(char c)
 {
-    return c >= '0' && c <= '9';
+    return (uint8_t)(c - '0') < 10;
 }
 
 static inline const char *word_end(const char *at, const char *end)
@@ -54,6 +62,22 @@ static inline int32_t clamp(int64_t number, int32_t low, int32_t high)
     return number < low ? low : number > high ? high : number;
 }
 
+/* Eight digits, the first in the lowest byte, as a number; -1 if they are not all digits. */
+static inline int64_t eight_digits(const char *at)
+{
+    uint64_t word;
+
+    memcpy(&word, at, 8);
+    if (__BYTE_ORDER__ != __ORDER_LITTLE_ENDIAN__)
+        word = __builtin_bswap64(word);
+    word ^= 0x3030303030303030;
+    if ((word | (word + 0x0606060606060606)) & 0xf0f0f0f0f0f0f0f0)
+        return -1;
+    word = (word * 10 + (word >> 8)) & 0x00ff00ff00ff00ff; /* pairs, then fours, then all */
+    word = (word * 100 + (word >> 16)) & 0x0000ffff0000ffff;
+    return (uint32_t)(word * 10000 + (word >> 32));
+}
+
 /* An event's name, and the payloads that kernels and tools print for it. */
 struct form {
     const char *name;
@@ -61,9 +85,11 @@ struct form {
     const char *const *patterns;
 };
 
-bool split_columns(struct span line, struct columns *columns);
-/* The same for the function_graph tracer, which prints an event as a comment. */
-bool split_graph_columns(struct span line, struct columns *columns);
+/* Take a time stamp off the end of `left`, with the blanks before it. A bare count gives the time -1. */
+bool take_time(struct span *left, int64_t *time);
+bool read_columns(struct span left, struct columns *columns);
+/* The function_graph tracer has columns of its own, and prints an event as a comment. */
+bool split_graph_line(struct span line, int64_t *time, int64_t *cpu, struct span *rest);
 bool match(const char *pattern, struct span text, struct fields *fields);
 /* The index of this label, or SCAN_UNKNOWN with the scanner's error set. */
 int32_t intern(struct scanner *s, int32_t pid, struct span text);
@@ -74,5 +100,9 @@ const struct form *take_form(struct scanner *s, struct span *rest);
 bool match_form(const struct form *form, struct span payload, struct fields *f);
 /* The label of the task in a line's left column. */
 int32_t current_label(struct scanner *s, const struct columns *c);
+/* Find a line's time stamp, and what is before and after it. */
+bool split_line(struct scanner *s, struct span line, struct origin *origin, int64_t *time, struct span *rest);
+/* trace-cmd starts the lines of an instance, or of a second file, with its name and a colon. */
+int take_buffer(struct scanner *s, struct span *text, int shortest_rest);
 /* Complete an event from its fields. False if it says nothing that pykern can use. */
 bool fill(struct scanner *s, struct event *e, struct fields *f);

@@ -23,6 +23,13 @@ def split_by(keys: Ints, count: int, values: npt.NDArray[Any]) -> list[npt.NDArr
     return [grouped[low:high] for low, high in pairwise([0, *bounds])]
 
 
+def sums_by(keys: Ints, values: Ints) -> dict[int, int]:
+    distinct, which = np.unique(keys, return_inverse=True)
+    sums = np.zeros(len(distinct), np.int64)
+    np.add.at(sums, which, values)
+    return dict(zip(distinct.tolist(), sums.tolist(), strict=True))
+
+
 def joined(parts: Sequence[Ints]) -> Ints:
     return np.concatenate(parts) if parts else np.zeros(0, np.int64)
 

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from pykern.analysis.arrays import Flags, Ints
+from pykern.analysis.arrays import Flags, Ints, sums_by
 from pykern.analysis.cpus import FIRST_NORMAL_PRIO, Cpu, between, rank
 from pykern.analysis.history import History
 from pykern.analysis.spans import PREEMPTED, RUNNING, WOKEN
@@ -116,13 +116,12 @@ class Splitter:
             split.parts[PARTS[_SCHEDULER]] += own_time
         split.add(lengths, parts)
         ran = np.isin(parts, (_TASKS, _POINT, _THROTTLED)) & (runner != IDLE)
-        for other in np.unique(runner[ran]).tolist():
-            split.ran[other] += int(lengths[ran & (runner == other)].sum())
-        for index in np.unique(said).tolist():
+        split.ran.update(sums_by(runner[ran], lengths[ran]))
+        for index, ns in sums_by(said, np.diff(cuts)).items():
             if words := Reason.of(int(reasons[index])).words(
                 int(numbers[index]), self._history.trace.strings
             ):
-                split.reasons[words] += int(np.diff(cuts)[said == index].sum())
+                split.reasons[words] += ns
 
     def _waking_costs(self, task: int, span: int, cpu: Cpu) -> Ints:
         """When an emulation's timer interrupt, then its wake-up, were paid for. Neither logs an event."""

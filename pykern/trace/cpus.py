@@ -8,9 +8,9 @@ from pykern._native import lib
 from pykern.base.units import MS
 from pykern.base.words import counted, numbered
 from pykern.trace import limits
-from pykern.trace.events import Events, Kind, TimerUse
+from pykern.trace.events import Kind, TimerUse
 from pykern.trace.header import Header
-from pykern.trace.rows import NO_ROW, Ints, KeyedRows, rows_of
+from pykern.trace.rows import NO_ROW, Ints, KeyedRows, Kinds
 from pykern.trace.system import System
 
 _LONGEST_UNANSWERED = 50 * MS  # a traced CPU shows some event this soon after a task is sent to it
@@ -21,25 +21,27 @@ _ENOUGH_EVENTS = 50  # to know a CPU's usual silences
 class Coverage:
     """Judges scanned events, which are in time order. `heard` is the scanner's account of each CPU."""
 
-    def __init__(self, events: Events, roots: Ints, heard: Any, header: Header) -> None:
-        self._heard, self._header = heard, header
+    def __init__(self, kinds: Kinds, roots: Ints, heard: Any, header: Header) -> None:
+        events, self._heard, self._header = kinds.events, heard, header
         self._start, self._end = events["time"][[0, -1]].tolist()
-        has_events = np.zeros(limits.CPUS, bool)
-        has_events[events["cpu"]] = True
-        self._has_events = has_events
-        self._seen = [cpu for cpu in range(limits.CPUS) if has_events[cpu] or heard[cpu].lines]
-        self._summons = self._first_summons(events, roots)
-        ticks = rows_of(events, Kind.HRTIMER_ENTRY)
-        self._ticking = set(np.unique(events["cpu"][ticks[events["arg"][ticks] == TimerUse.TICK]]).tolist())
+        self._seen = [cpu for cpu in range(limits.CPUS) if heard[cpu].lines]
+        if not any(heard[cpu].last_switch for cpu in self._seen):  # they named no CPU, and were given one
+            self._seen = np.unique(events["cpu"]).tolist()
+        self._summons = self._first_summons(kinds, roots)
+        ticks = kinds.rows(Kind.HRTIMER_ENTRY)
+        self._ticking = np.bincount(
+            events["cpu"][ticks[events["arg"][ticks] == TimerUse.TICK]], minlength=limits.CPUS
+        )
 
-    def _first_summons(self, events: Events, roots: Ints) -> Ints:
+    def _first_summons(self, kinds: Kinds, roots: Ints) -> Ints:
         """For each CPU, when a task was first woken onto it before its first line; else the trace's end."""
-        first_lines = np.array([it.first_seen if it.lines else self._end for it in self._heard])
-        rows = rows_of(events, Kind.WAKEUP, Kind.WAKEUP_NEW, lib.EVENT_WAKING)
+        events, first_lines = kinds.events, np.full(limits.CPUS, self._end)
+        first_lines[self._seen] = [self._heard[cpu].first_seen for cpu in self._seen]
+        rows = kinds.rows(Kind.WAKEUP, Kind.WAKEUP_NEW, lib.EVENT_WAKING)
         rows = rows[events["time"][rows] < first_lines[events["arg"][rows]]]
         wakings = events["kind"][rows] == lib.EVENT_WAKING
         if wakings.any():  # which name only the task's last CPU: it may well have run on another
-            switches = rows_of(events, Kind.SWITCH)
+            switches = kinds.rows(Kind.SWITCH)
             tasks = np.append(roots[events["task"][switches]], roots[events["other"][switches]])
             ran = KeyedRows(np.tile(switches, 2), tasks).after(rows, roots[events["task"][rows]])
             soon = (ran != NO_ROW) & (events["time"][ran] - events["time"][rows] <= _LONGEST_UNANSWERED)
@@ -90,7 +92,7 @@ class Coverage:
     def starts_late(self, cpu: int) -> bool:
         """Whether a CPU's first events are missing. Mostly one that starts late just had nothing to say."""
         heard = self._heard[cpu]
-        if self._header.own or not self._has_events[cpu] or heard.first_seen <= self._start:
+        if self._header.own or heard.first_seen <= self._start:
             return False
         if self._header.overwritten or heard.first_seen - self._summons[cpu] > _LONGEST_UNANSWERED:
             return True
@@ -103,7 +105,7 @@ class Coverage:
 
     def stops_ticking(self, cpu: int) -> bool:
         heard = self._heard[cpu]
-        return cpu in self._ticking and self._is_odd(self._end - heard.last_seen, heard, 0)
+        return bool(self._ticking[cpu]) and self._is_odd(self._end - heard.last_seen, heard, 0)
 
     @staticmethod
     def _is_odd(silence: int, heard: Any, another: int) -> bool:

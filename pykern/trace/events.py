@@ -166,13 +166,6 @@ def is_kind(events: Events, kind: int, *more: int) -> npt.NDArray[np.bool_]:
     return found
 
 
-def count_ticks(events: Events) -> int:
-    return int(
-        np.count_nonzero(is_kind(events, Kind.HRTIMER_ENTRY) & (events["arg"] == TimerUse.TICK.value))
-        or np.count_nonzero(is_kind(events, Kind.SOFTIRQ_RAISE) & (events["arg"] == Softirq.TIMER.value))
-    )
-
-
 def take_events(log: Any) -> Events:
     """Move the events out of a C `struct event_log *` into an array that owns them, with no copy."""
     if log.out_of_memory:

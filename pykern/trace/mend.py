@@ -8,7 +8,8 @@ from pykern._native import ffi, lib
 from pykern.base.units import format_time
 from pykern.base.words import counted, numbered
 from pykern.trace.cpus import Coverage
-from pykern.trace.events import EVENT, IDLE, NAMED_KINDS, Events, Kind, is_kind, take_events
+from pykern.trace.events import EVENT, IDLE, NAMED_KINDS, Events, Kind, take_events
+from pykern.trace.rows import Kinds
 from pykern.trace.scan import Scanner, check
 from pykern.trace.system import System
 from pykern.trace.trace import TaskInfo
@@ -31,7 +32,7 @@ class Mender:
     """Mends one trace's scanned events, which are in time order."""
 
     def __init__(
-        self, scanner: Scanner, events: Events, span: tuple[int, int], system: System, warnings: list[str]
+        self, scanner: Scanner, kinds: Kinds, span: tuple[int, int], system: System, warnings: list[str]
     ) -> None:
         self._scanner = scanner
         self._state = state = ffi.gc(ffi.new("struct mender *"), lib.mend_free)
@@ -41,16 +42,17 @@ class Mender:
         state.complete = scanner.header.own is not None
         state.has_migrations = "sched_migrate_task" in system.events
         state.has_softirq_exits = "softirq_exit" in system.events
-        self.cpus = self._choose_cpus(events, system, warnings)
-        lib.mend(state, ffi.from_buffer("struct event[]", events), len(events))
+        self.cpus = self._choose_cpus(kinds, system, warnings)
+        lib.mend(state, ffi.from_buffer("struct event[]", kinds.events), len(kinds.events))
         check(state.error, scanner.name)
 
-    def take_events(self) -> tuple[Events, list[str]]:
+    def take_events(self) -> tuple[Kinds, list[str]]:
         """The mended events, and the strings that they refer to."""
         events = self._seat_lone_tasks(take_events(ffi.addressof(self._state, "log")))
-        named = np.flatnonzero(is_kind(events, *NAMED_KINDS))
+        kinds = Kinds(events)
+        named = kinds.rows(*NAMED_KINDS)
         labels, events["value"][named] = np.unique(events["value"][named], return_inverse=True)
-        return events, [self._scanner.text(label) for label in labels.tolist()]
+        return kinds, [self._scanner.text(label) for label in labels.tolist()]
 
     def tasks(self) -> list[TaskInfo]:
         pid, tgid, text = self._scanner.pid, self._scanner.tgid, self._scanner.text
@@ -62,9 +64,9 @@ class Mender:
             for it in tasks
         ]
 
-    def _choose_cpus(self, events: Events, system: System, warnings: list[str]) -> list[int]:
+    def _choose_cpus(self, kinds: Kinds, system: System, warnings: list[str]) -> list[int]:
         heard = self._scanner.state.cpus
-        coverage = Coverage(events, self._scanner.roots(), heard, self._scanner.header)
+        coverage = Coverage(kinds, self._scanner.roots(), heard, self._scanner.header)
         cpus, self._state.partial = coverage.traced_cpus(system, warnings)
         for it in self._state.cpus:
             it.number = -1

@@ -12,9 +12,10 @@ from pykern.base.units import LONGEST_TIME, Progress
 from pykern.base.words import counted
 from pykern.trace.chain import follow_chains
 from pykern.trace.complaints import scan_warnings, why_no_switches
-from pykern.trace.events import IDLE, Events, Kind, count_ticks, is_kind
+from pykern.trace.events import IDLE, Events, Kind, is_kind
 from pykern.trace.filtered import followed_tasks
 from pykern.trace.mend import Mender, sort_by_time
+from pykern.trace.rows import Kinds
 from pykern.trace.scan import Scanner
 from pykern.trace.sniff import Format
 from pykern.trace.source import Source
@@ -22,7 +23,7 @@ from pykern.trace.states import decode_states
 from pykern.trace.syscalls import decode_syscalls
 from pykern.trace.system import System
 from pykern.trace.systrace import embedded_text, text_in_json
-from pykern.trace.timers import mend_timers
+from pykern.trace.timers import count_ticks, mend_timers
 from pykern.trace.trace import TaskInfo, Trace
 from pykern.trace.window import Window, cut
 
@@ -41,34 +42,34 @@ def _read(source: Source, progress: Progress | None, window: Window | None) -> T
     scanner = Scanner(source.name, window)
     with closing(_text(source, progress)) as text:
         events = scanner.scan(text)
-    switches = int(np.count_nonzero(is_kind(events, Kind.SWITCH)))
-    if not switches:
+    kinds = Kinds(events)
+    if not (switches := len(kinds.rows(Kind.SWITCH))):
         raise PykernError(f"{source.name}: {why_no_switches(source, scanner)}")
     warnings = [*source.warnings, *scan_warnings(scanner, source.format)]
     system = _system(source, scanner)
-    events = _put_in_order(events, scanner, source.format, warnings)
-    decode_states(events, scanner.roots(), system.version, warnings)
-    decode_syscalls(events, scanner.text, system.architecture)
-    start, end = _span(events, scanner)
-    mender = Mender(scanner, events, (start, end), system, warnings)
-    del events  # the largest thing in memory, and about to have a twin
-    events, strings = mender.take_events()
-    events, tasks = mend_timers(events), mender.tasks()
+    kinds = _put_in_order(kinds, scanner, source.format, warnings)
+    decode_states(kinds, scanner.roots(), system.version, warnings)
+    decode_syscalls(kinds, scanner.text, system.architecture)
+    start, end = _span(kinds.events, scanner)
+    mender = Mender(scanner, kinds, (start, end), system, warnings)
+    del events, kinds  # the largest thing in memory, and about to have a twin
+    kinds, strings = mender.take_events()
+    kinds, tasks = mend_timers(kinds), mender.tasks()
     has_lost = scanner.state.losses or scanner.header.own
-    followed = frozenset() if has_lost else followed_tasks(events, len(tasks), start)
+    followed = frozenset() if has_lost else followed_tasks(kinds, len(tasks), start)
     warnings += [_filter_warning(tasks, followed)] if followed else mender.holes()
     warnings += mender.remarks()
-    if not is_kind(events, Kind.WAKEUP).any() and not scanner.header.own:
+    if not len(kinds.rows(Kind.WAKEUP)) and not scanner.header.own:
         warnings.append("no wake-up events, so latency cannot be known: record sched_wakeup too")
     return Trace(
-        events,
+        kinds.events,
         tasks,
         len(mender.cpus),
         start,
         end,
         switches,
-        ticks=scanner.header.own.ticks if scanner.header.own else count_ticks(events),
-        scheduler="bfs" if _has_bfs_prios(events) else "cfs",
+        ticks=scanner.header.own.ticks if scanner.header.own else count_ticks(kinds),
+        scheduler="bfs" if _has_bfs_prios(kinds) else "cfs",
         origin=source.name,
         cpu_numbers=() if mender.cpus[-1] == len(mender.cpus) - 1 else tuple(mender.cpus),
         strings=strings,
@@ -129,13 +130,20 @@ def _with_newlines(chunks: Iterator[bytes]) -> Iterator[bytes]:
         yield chunk.replace(b"\r", b"\n") if bare else chunk
 
 
-def _put_in_order(events: Events, scanner: Scanner, kind: Format, warnings: list[str]) -> Events:
+def _put_in_order(kinds: Kinds, scanner: Scanner, kind: Format, warnings: list[str]) -> Kinds:
+    events = kinds.events
     if (nanoseconds := scanner.header.nanoseconds(len(events))) is not None:
         events["time"] += nanoseconds
     if (backwards := sort_by_time(events)) and kind is not Format.PERFETTO:  # which goes CPU by CPU
         warnings.append(f"{counted(backwards, 'line')} out of order; sorted by time")
     if scanner.state.aliases > _MOST_ALIASES * scanner.state.switches:
         _forget_left_column(events)
+    if not scanner.state.unplaced:
+        return Kinds(events) if backwards else kinds
+    return Kinds(_placed(events, scanner, warnings))
+
+
+def _placed(events: Events, scanner: Scanner, warnings: list[str]) -> Events:
     unplaced = events["cpu"] < 0
     if not unplaced.any():
         return events
@@ -171,9 +179,9 @@ def _span(events: Events, scanner: Scanner) -> tuple[int, int]:
     return start, end
 
 
-def _has_bfs_prios(events: Events) -> bool:
-    switches = is_kind(events, Kind.SWITCH)
-    prios = events["other_prio"][switches & (events["other"] == IDLE)]
+def _has_bfs_prios(kinds: Kinds) -> bool:
+    events, switches = kinds.events, kinds.rows(Kind.SWITCH)
+    prios = events["other_prio"][switches[events["other"][switches] == IDLE]]
     if not len(prios):  # a CPU that never idles: on mainline, 102 would be nice -18 for everyone
         prios = np.maximum(events["prio"][switches], events["other_prio"][switches])
     return int(prios.max()) in _BFS_PRIOS

@@ -1,5 +1,7 @@
 """Find events by their neighbours, a whole column at a time. A row is an event's place in its array."""
 
+from functools import reduce
+from operator import or_
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,20 @@ NO_ROW = -1
 
 def rows_of(events: Events, kind: int, *more: int) -> Ints:
     return np.flatnonzero(is_kind(events, kind, *more))
+
+
+class Kinds:
+    """For many look-ups by kind in one array: each then reads a byte an event, and not the whole event."""
+
+    def __init__(self, events: Events) -> None:
+        self.events = events
+        self._kinds = np.ascontiguousarray(events["kind"])
+        self._rows: dict[tuple[int, ...], Ints] = {}
+
+    def rows(self, *kinds: int) -> Ints:
+        if kinds not in self._rows:
+            self._rows[kinds] = np.flatnonzero(reduce(or_, (self._kinds == int(kind) for kind in kinds)))
+        return self._rows[kinds]
 
 
 def first_of_each(rows: Ints, keys: Ints) -> Ints:

@@ -4,7 +4,7 @@ import numpy as np
 
 from pykern._native import lib
 from pykern.trace.events import IDLE, Events, Kind, State, is_kind
-from pykern.trace.rows import NO_ROW, Flags, Ints, KeyedRows, rows_of
+from pykern.trace.rows import NO_ROW, Flags, Ints, KeyedRows, Kinds, rows_of
 
 Version = tuple[int, int, int] | None
 
@@ -25,9 +25,9 @@ SHIFT_WARNING = (
 )
 
 
-def decode_states(events: Events, roots: Ints, version: Version, warnings: list[str]) -> None:
+def decode_states(kinds: Kinds, roots: Ints, version: Version, warnings: list[str]) -> None:
     """Give each scanned switch its State. With no version, the file's other states tell it."""
-    rows = rows_of(events, Kind.SWITCH)
+    events, rows = kinds.events, kinds.rows(Kind.SWITCH)
     codes, numeric = events["value"][rows], events["arg"][rows] == lib.SCAN_UNKNOWN
     if numeric.any():
         codes[numeric] = np.clip(codes[numeric], 0, _LARGEST_NUMBER) + _NUMERIC
@@ -88,18 +88,15 @@ class _Leavers:
     def __init__(self, events: Events, roots: Ints, rows: Ints, codes: Ints, letters: dict[int, str]) -> None:
         self._codes, self._letters = codes, letters
         self._task = task = roots[events["task"][rows]]
-        changes = rows_of(events, Kind.SWITCH)
         unnamed = events["task"][rows] == lib.SCAN_UNKNOWN  # in Perfetto's compact form
-        previous = KeyedRows(changes, events["cpu"][changes]).before(
-            rows[unnamed], events["cpu"][rows[unnamed]]
-        )
+        previous = KeyedRows(rows, events["cpu"][rows]).before(rows[unnamed], events["cpu"][rows[unnamed]])
         task[unnamed] = np.where(previous == NO_ROW, IDLE, roots[events["other"][previous]])
         self._idle = (task == IDLE) & ~unnamed
         self._idle[unnamed] = (task[unnamed] == IDLE) & (previous != NO_ROW)
         returns = rows_of(events, Kind.SWITCH, Kind.WAKEUP, lib.EVENT_WAKING)
         is_switch = is_kind(events, Kind.SWITCH)
         whose = roots[np.where(is_switch, events["other"], events["task"])[returns]]
-        self._has_wakeups = len(returns) > len(changes)
+        self._has_wakeups = len(returns) > len(rows)
         following = KeyedRows(returns, whose).after(rows, task)
         known = (following != NO_ROW) & (task != IDLE)
         self._woken, self._unwoken = known & ~is_switch[following], known & is_switch[following]

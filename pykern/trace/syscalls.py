@@ -4,7 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pykern.trace.events import Events, Kind, Syscall, is_kind
+from pykern.trace.events import Kind, Syscall
+from pykern.trace.rows import Kinds
 
 _ARCHITECTURES = ("x86_64", "generic", "arm", "i386")  # the generic table is that of arm64 and RISC-V
 _MACHINES = {"x86_64": "x86_64", "aarch64": "generic", "riscv": "generic", "arm": "arm", "i686": "i386"}
@@ -56,9 +57,9 @@ _FUTEX_USES[7] = Syscall.FUTEX_UNLOCK_PI
 _FUTEX_WITH_COMMAND = ("futex", "futex_time32", "futex_time64")
 
 
-def decode_syscalls(events: Events, text: Callable[[int], str], machine: str | None) -> None:
+def decode_syscalls(kinds: Kinds, text: Callable[[int], str], machine: str | None) -> None:
     """A scanned call has the label of its name or number in `other`, and its second argument in `arg`."""
-    rows = np.flatnonzero(is_kind(events, Kind.SYSCALL_ENTRY, Kind.SYSCALL_EXIT))
+    events, rows = kinds.events, kinds.rows(Kind.SYSCALL_ENTRY, Kind.SYSCALL_EXIT)
     if not len(rows):
         return
     labels, which, counts = np.unique(events["other"][rows], return_inverse=True, return_counts=True)

@@ -4,8 +4,8 @@ import numpy as np
 
 from pykern._native import lib
 from pykern.base.units import MS, SECOND, US
-from pykern.trace.events import Events, Kind, TimerUse, is_kind
-from pykern.trace.rows import NO_ROW, Ints, KeyedRows, rows_of
+from pykern.trace.events import Events, Kind, Softirq, TimerUse, is_kind
+from pykern.trace.rows import NO_ROW, Ints, KeyedRows, Kinds, rows_of
 
 _USUAL_HZ = (100, 250, 300, 1000)
 _ON_TICK = 10  # a tick comes within this part of its period
@@ -15,9 +15,8 @@ _LATEST_EXPIRY = SECOND
 _CLOCKS_APART = 50 * MS  # less is drift, or a handler that ran long after the clock was read
 
 
-def mend_timers(events: Events) -> Events:
-    entries = rows_of(events, Kind.HRTIMER_ENTRY)
-    starts = rows_of(events, Kind.HRTIMER_START)
+def mend_timers(kinds: Kinds) -> Kinds:
+    events, entries, starts = kinds.events, kinds.rows(Kind.HRTIMER_ENTRY), kinds.rows(Kind.HRTIMER_START)
     rows = np.append(entries, starts)
     if (events["arg"][rows] == lib.SCAN_UNNAMED_TIMER).any():
         _find_sleeps(events, starts)
@@ -25,7 +24,7 @@ def mend_timers(events: Events) -> Events:
     if len(entries):
         _rebase(events, entries, starts)
     unnamed = rows[events["arg"][rows] == lib.SCAN_UNNAMED_TIMER]
-    return np.delete(events, unnamed) if len(unnamed) else events
+    return Kinds(np.delete(events, unnamed)) if len(unnamed) else kinds
 
 
 def waking_handlers(events: Events, wakeups: Ints, entry: Kind) -> Ints:
@@ -75,6 +74,8 @@ def _rebase(events: Events, entries: Ints, starts: Ints) -> None:
     """A timer's expiry and its `now` are on its own clock, which may be the wall's, or count suspends."""
     times = events["time"][entries]
     offsets = events["value"][entries] - times
+    if np.ptp(offsets) <= _CLOCKS_APART:
+        return
     ticks = np.flatnonzero(events["arg"][entries] == TimerUse.TICK)
     # The tick is on the monotonic clock. Without it: no other clock is behind that one.
     known = ticks if len(ticks) else np.flatnonzero(offsets < offsets.min() + _CLOCKS_APART)
@@ -95,3 +96,11 @@ def _rebase(events: Events, entries: Ints, starts: Ints) -> None:
     events["value"][entries[foreign]] -= lead_of(shifts[foreign])
     nearest = known.take(np.searchsorted(times[known], events["time"][starts]) - 1, mode="clip")
     events["value"][starts] -= lead_of(events["value"][starts] - events["time"][starts] - offsets[nearest])
+
+
+def count_ticks(kinds: Kinds) -> int:
+    args = kinds.events["arg"]
+    return int(
+        np.count_nonzero(args[kinds.rows(Kind.HRTIMER_ENTRY)] == TimerUse.TICK)
+        or np.count_nonzero(args[kinds.rows(Kind.SOFTIRQ_RAISE)] == Softirq.TIMER)
+    )

@@ -6,8 +6,9 @@ import numpy as np
 
 from pykern.base.errors import PykernError
 from pykern.base.units import FOREVER, LONGEST_TIME, SECOND, format_time, parse_time
-from pykern.trace.events import EVENT, IDLE, Context, Events, Kind, State, TimerUse, count_ticks, is_kind
-from pykern.trace.rows import NO_ROW, Ints, first_of_each, last_by_key, last_of_each, rows_of
+from pykern.trace.events import EVENT, IDLE, Context, Events, Kind, State, TimerUse, is_kind
+from pykern.trace.rows import NO_ROW, Ints, Kinds, first_of_each, last_by_key, last_of_each, rows_of
+from pykern.trace.timers import count_ticks
 from pykern.trace.trace import EarlierWait, TaskInfo, Trace
 
 MARGIN = SECOND
@@ -77,7 +78,7 @@ def cut(trace: Trace, window: Window | None) -> Trace:
         start=start,
         end=end,
         switches=len(rows_of(inside, Kind.SWITCH)),
-        ticks=count_ticks(inside),
+        ticks=count_ticks(Kinds(inside)),
         waits_at_start={numbers[task]: wait for task, wait in edge.waits.items()},
         followed=frozenset(numbers[task] for task in trace.followed if task in numbers),
         warnings=list(trace.warnings),
