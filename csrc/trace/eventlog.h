@@ -32,6 +32,8 @@ struct event_log {
 
 /* A zeroed log is empty. */
 void log_append(struct event_log *log, struct event event);
+/* Make room for this many events in all, which is more than it has. */
+bool log_reserve(struct event_log *log, size_t capacity);
 /* Hand the buffer to the caller, who passes it to log_free_events, and leave the log empty. */
 struct event *log_detach(struct event_log *log);
 void log_free_events(struct event *events);

@@ -285,6 +285,7 @@ void mend(struct mender *m, struct event *events, size_t count)
         c->stranger_since = c->softirq = c->timer_exit = NONE;
     }
     m->suspended_at = NONE;
+    log_reserve(&m->log, count + count / 16 + 1); /* mending adds a few */
     for (m->next = events, m->end = events + count; m->next < m->end && !m->error && !m->log.out_of_memory;) {
         struct event e = *m->next++;
         on_event(m, e);

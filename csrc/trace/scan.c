@@ -171,8 +171,8 @@ static bool scan_loss(struct scanner *s, struct span line)
     struct fields f;
 
     f.number['v'] = 0;
-    if (!match("%_CPU:%a [%v EVENTS DROPPED]", line, &f) && !match("%_CPU:%a [EVENTS DROPPED]", line, &f) &&
-        !match("CPU:%a [LOST %v EVENTS]", line, &f) && !match("CPU:%a [LOST EVENTS]", line, &f))
+    if (!MATCH("%_CPU:%a [%v EVENTS DROPPED]", line, &f) && !MATCH("%_CPU:%a [EVENTS DROPPED]", line, &f) &&
+        !MATCH("CPU:%a [LOST %v EVENTS]", line, &f) && !MATCH("CPU:%a [LOST EVENTS]", line, &f))
         return false;
     if (!starts_with(line, "CPU:"))
         buffer = s->next_buffer = take_buffer(s, &line, 0);
@@ -187,10 +187,10 @@ static void scan_other_text(struct scanner *s, struct span line)
 
     if (scan_loss(s, line))
         return;
-    if (match("%_sched_switch:", line, &f) || match("%_sched_wakeup:", line, &f) ||
-        match("%_sched_waking:", line, &f) || match("%_prev_pid=", line, &f))
+    if (MATCH("%_sched_switch:", line, &f) || MATCH("%_sched_wakeup:", line, &f) ||
+        MATCH("%_sched_waking:", line, &f) || MATCH("%_prev_pid=", line, &f))
         count(s, &s->misshapen);
-    else if (!s->graph && !match("CPU:%a [SUBBUFFER", line, &f) &&
+    else if (!s->graph && !MATCH("CPU:%a [SUBBUFFER", line, &f) &&
              !STARTS_WITH(line, "\t", "=> ", " => ", "version = ", "CPU ", "TRACE:", "capturing trace"))
         count(s, &s->foreign); /* neither a call nor a tool's preamble */
 }
@@ -205,7 +205,7 @@ static void drop_debug_note(struct span *line)
         return;
     while (note.at > line->at && *--note.at != ' ')
         ;
-    if (match(" [%x:%x:%x]$", note, &f))
+    if (MATCH(" [%x:%x:%x]$", note, &f))
         line->end = note.at;
 }
 

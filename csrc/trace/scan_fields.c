@@ -20,7 +20,7 @@ static int timer_use(struct span function)
 /* What a state means depends on the kernel, so its number is kept, or its first and last characters. */
 static void keep_state(struct event *e, struct span word, struct fields *f)
 {
-    if (is_digit(*word.at) && match("%v", word, f))
+    if (is_digit(*word.at) && MATCH("%v", word, f))
         e->arg = SCAN_UNKNOWN, e->value = f->number['v'];
     else
         e->value = (uint8_t)*word.at << 8 | (uint8_t)word.end[-1];

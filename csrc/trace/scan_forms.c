@@ -1,9 +1,9 @@
 /* The payloads that kernels and tools print, by the name of their event. */
-#include "scan_line.h"
+#include "scan_memo.h"
 
 /* %n %p %r: a task's name, pid and prio; %N %P %R: another's; %s: state; %f: function; %k: success;
  * %a %v %o: numbers for the event's arg, value and other; %g: a tgid; %_ %x: skipped. See match(). */
-#define FORM(name, kind, ...) {name, sizeof name - 1, kind, (const char *const[]){__VA_ARGS__, NULL}}
+#define FORM(name, kind, ...) {name, sizeof name - 1, kind, (const pattern_text[]){__VA_ARGS__, ""}}
 #define WAKEUPS \
     "comm=%n pid=%p prio=%r target_cpu=%a", "comm=%n pid=%p prio=%r success=%k target_cpu=%a", \
     "task %n:%p [%r] success=%k [%a]$", "task %n:%p [%r] success=%k$", "%n:%p [%r] success=%k CPU:%a$", \
@@ -135,13 +135,9 @@ static const struct form *before_payload(const struct form *form, const char *at
     return form;
 }
 
-const struct form *take_form(struct scanner *s, struct span *rest)
+static const struct form *read_form(struct scanner *s, struct span *rest)
 {
-    const char *first_colon = memchr(rest->at, ':', rest->end - rest->at);
     const struct form *form;
-
-    if (first_colon && *rest->at == ' ' && (form = named_form(s, (struct span){rest->at + 1, first_colon})))
-        return before_payload(form, first_colon + 1, rest); /* as the kernel itself prints it */
     struct span name = event_name(*rest), after = {name.end, rest->end};
     int length = name.end - name.at;
     bool colon = starts_with(after, ":");
@@ -156,9 +152,28 @@ const struct form *take_form(struct scanner *s, struct span *rest)
     return call;
 }
 
+const struct form *take_form(struct scanner *s, struct span *rest)
+{
+    if (rest->end - rest->at < HEAD)
+        return read_form(s, rest);
+    struct span head = {rest->at, rest->at + HEAD};
+    struct known_head *known = &s->memos->heads[slot_of(head, 0)];
+
+    if (known->form && is_text(head, known->text, HEAD)) {
+        rest->at += known->payload_at;
+        return known->form;
+    }
+    const struct form *form = read_form(s, rest);
+    if (form && form->length && rest->at < head.end && *rest->at != '[') { /* then the head alone decides */
+        *known = (struct known_head){form, .payload_at = rest->at - head.at};
+        memcpy(known->text, head.at, HEAD);
+    }
+    return form;
+}
+
 bool match_form(const struct form *form, struct span payload, struct fields *f)
 {
-    for (const char *const *pattern = form->patterns; *pattern; pattern++) {
+    for (const pattern_text *pattern = form->patterns; **pattern; pattern++) {
         f->number['p'] = f->number['a'] = f->number['g'] = NO_PID;
         f->number['r'] = f->number['R'] = f->number['v'] = f->number['h'] = f->number['H'] = 0;
         f->number['k'] = 1;

@@ -34,12 +34,22 @@ static inline int take_digits(struct span *left, int64_t *number)
     return digits;
 }
 
+/* The usual six digits after the point, all at once. */
+static bool take_microseconds(struct span *left, int64_t *number)
+{
+    if (left->end - left->at < 8 || left->end[-7] != '.' ||
+        (*number = eight_digits((load_word(left->end - 8) & ~0xffffull) | '0' << 8 | '0')) < 0)
+        return false;
+    left->end -= 6;
+    return true;
+}
+
 /* "12.345678", the latency format's "345us+", or a bare count, which has no time. */
 bool take_time(struct span *left, int64_t *time)
 {
     static const int64_t NS_IN_LAST_DIGIT[] = {1e9, 1e8, 1e7, 1e6, 1e5, 1e4, 1e3, 100, 10, 1};
     int64_t seconds;
-    int digits = take_digits(left, time);
+    int digits = take_microseconds(left, time) ? 6 : take_digits(left, time);
 
     if (!digits) {
         left->end -= left->end > left->at;
@@ -130,7 +140,7 @@ bool split_graph_line(struct span line, int64_t *time, int64_t *cpu, struct span
         return false;
     struct span stamp = {line.at, bar}, text = {bar, line.end - 3};
     take_blanks(&stamp);
-    if (stamp.end == bar || !match("| %a)%_/* %e", text, &f) || f.number['a'] < 0)
+    if (stamp.end == bar || !MATCH("| %a)%_/* %e", text, &f) || f.number['a'] < 0)
         return false;
     *time = -1;
     *cpu = f.number['a'];

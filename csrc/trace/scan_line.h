@@ -62,27 +62,36 @@ static inline int32_t clamp(int64_t number, int32_t low, int32_t high)
     return number < low ? low : number > high ? high : number;
 }
 
-/* Eight digits, the first in the lowest byte, as a number; -1 if they are not all digits. */
-static inline int64_t eight_digits(const char *at)
+static const uint64_t EACH_BYTE = 0x0101010101010101;
+
+/* Eight characters, the first in the lowest byte. */
+static inline uint64_t load_word(const char *at)
 {
     uint64_t word;
 
     memcpy(&word, at, 8);
-    if (__BYTE_ORDER__ != __ORDER_LITTLE_ENDIAN__)
-        word = __builtin_bswap64(word);
-    word ^= 0x3030303030303030;
-    if ((word | (word + 0x0606060606060606)) & 0xf0f0f0f0f0f0f0f0)
+    return __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__ ? word : __builtin_bswap64(word);
+}
+
+/* Eight digits as a number, or -1 if they are not all digits. */
+static inline int64_t eight_digits(uint64_t word)
+{
+    word ^= EACH_BYTE * '0';
+    if ((word | (word + EACH_BYTE * 6)) & EACH_BYTE * 0xf0)
         return -1;
     word = (word * 10 + (word >> 8)) & 0x00ff00ff00ff00ff; /* pairs, then fours, then all */
     word = (word * 100 + (word >> 16)) & 0x0000ffff0000ffff;
     return (uint32_t)(word * 10000 + (word >> 32));
 }
 
+/* With room to spare, so that it can be read a word at a time. */
+typedef char pattern_text[104];
+
 /* An event's name, and the payloads that kernels and tools print for it. */
 struct form {
     const char *name;
     int length, kind;
-    const char *const *patterns;
+    const pattern_text *patterns; /* the last is empty */
 };
 
 /* Take a time stamp off the end of `left`, with the blanks before it. A bare count gives the time -1. */
@@ -91,6 +100,7 @@ bool read_columns(struct span left, struct columns *columns);
 /* The function_graph tracer has columns of its own, and prints an event as a comment. */
 bool split_graph_line(struct span line, int64_t *time, int64_t *cpu, struct span *rest);
 bool match(const char *pattern, struct span text, struct fields *fields);
+#define MATCH(pattern, text, fields) match((const pattern_text){pattern}, text, fields)
 /* The index of this label, or SCAN_UNKNOWN with the scanner's error set. */
 int32_t intern(struct scanner *s, int32_t pid, struct span text);
 /* The place of this string in the listing, where it is added if new; -1 if there is no room. */

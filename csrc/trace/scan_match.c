@@ -15,7 +15,7 @@ static inline const char *read_number(const char *at, const char *end, bool hex,
         for (; at < end && isxdigit((uint8_t)*at); at++)
             sum = sum * 16 + (is_digit(*at) ? *at - '0' : (*at | 32) - 'a' + 10);
     else {
-        for (int64_t eight; end - at >= 8 && (eight = eight_digits(at)) >= 0; at += 8)
+        for (int64_t eight; end - at >= 8 && (eight = eight_digits(load_word(at))) >= 0; at += 8)
             sum = sum * 100000000 + eight;
         for (; at < end && is_digit(*at); at++)
             sum = sum * 10 + (*at - '0');
@@ -35,6 +35,22 @@ static const char *past_repetition(struct span number, const char *end)
     return at && at < end && *at == ')' ? at + 1 : number.end;
 }
 
+/* How many characters agree before the pattern's next blank, %, $ or end. Most of a pattern is plain. */
+static inline int plain_agreement(const char *pattern, const char *at, const char *end)
+{
+    int count = 0;
+
+    for (; end - at - count >= 8; count += 8) {
+        uint64_t wanted = load_word(pattern + count), differs = wanted ^ load_word(at + count);
+        uint64_t stops = differs | ((wanted - EACH_BYTE * ('%' + 1)) & EACH_BYTE * 0x80);
+        if (stops)
+            return count + __builtin_ctzll(stops) / 8;
+    }
+    while (pattern[count] > '%' && at + count < end && at[count] == pattern[count])
+        count++;
+    return count;
+}
+
 /* Whether text starts with the pattern. In it, a blank is a run of blanks and $ is the end;
  * %n, %N and %_ are the shortest text that lets the rest match; %s, %f and %w are words;
  * %e is all the rest; %h and %H are hexadecimal; any other %letter is a number. */
@@ -43,8 +59,10 @@ bool match(const char *pattern, struct span text, struct fields *f)
     const char *at = text.at, *end = text.end;
 
     for (; *pattern; pattern++) {
-        for (; *pattern > '%' && at < end && *at == *pattern; pattern++) /* most of a pattern is plain */
-            at++;
+        int plain = plain_agreement(pattern, at, end);
+
+        pattern += plain;
+        at += plain;
         if (!*pattern || *pattern == '$')
             return !*pattern || at == end;
         if (*pattern != '%') {

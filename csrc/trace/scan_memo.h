@@ -3,7 +3,7 @@
 #pragma once
 #include "scan_line.h"
 
-enum { SLOT_BITS = 12, LONGEST_ORIGIN = 56, LONGEST_PAYLOAD = 176 };
+enum { SLOT_BITS = 12, LONGEST_ORIGIN = 56, LONGEST_PAYLOAD = 176, HEAD = 24 };
 
 struct memos {
     struct known_origin {
@@ -11,6 +11,11 @@ struct memos {
         char text[LONGEST_ORIGIN];
         struct origin origin;
     } origins[1 << SLOT_BITS];
+    struct known_head { /* what follows the time stamp starts with the event's name */
+        const struct form *form;
+        int payload_at;
+        char text[HEAD];
+    } heads[1 << SLOT_BITS];
     struct known_payload {
         int length;
         int32_t current; /* a payload makes the same event only for the same task, CPU and form */
@@ -40,5 +45,10 @@ static inline uint32_t slot_of(struct span text, uint64_t seed)
 
 static inline bool is_text(struct span text, const char *known, int length)
 {
-    return text.end - text.at == length && !memcmp(text.at, known, length);
+    if (text.end - text.at != length || length < 8)
+        return text.end - text.at == length && !memcmp(text.at, known, length);
+    uint64_t differs = load_word(text.end - 8) ^ load_word(known + length - 8);
+    for (int i = 0; i < length - 8; i += 8)
+        differs |= load_word(text.at + i) ^ load_word(known + i);
+    return !differs;
 }

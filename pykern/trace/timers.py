@@ -18,12 +18,12 @@ _CLOCKS_APART = 50 * MS  # less is drift, or a handler that ran long after the c
 def mend_timers(kinds: Kinds) -> Kinds:
     events, entries, starts = kinds.events, kinds.rows(Kind.HRTIMER_ENTRY), kinds.rows(Kind.HRTIMER_START)
     rows = np.append(entries, starts)
-    if (events["arg"][rows] == lib.SCAN_UNNAMED_TIMER).any():
+    if len(unnamed := rows[events["arg"][rows] == lib.SCAN_UNNAMED_TIMER]):
         _find_sleeps(events, starts)
         _find_ticks(events, entries)
+        unnamed = unnamed[events["arg"][unnamed] == lib.SCAN_UNNAMED_TIMER]
     if len(entries):
         _rebase(events, entries, starts)
-    unnamed = rows[events["arg"][rows] == lib.SCAN_UNNAMED_TIMER]
     return Kinds(np.delete(events, unnamed)) if len(unnamed) else kinds
 
 

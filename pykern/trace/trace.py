@@ -33,6 +33,7 @@ class TaskInfo:
     undone_ns: int = 0  # in an emulation: work that it had wanted done by the end, and did not get
     tgid: int | None = None  # its process, if the trace tells
     work_ns: int = 0  # in an emulation: the work that it did, at full speed and without interrupts
+    weight: int = 1  # in an emulation: its claim on a fair share
 
 
 class EarlierWait(NamedTuple):
