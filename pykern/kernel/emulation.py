@@ -134,7 +134,7 @@ class Emulation:
         for finish in kernel.on_end:
             finish()
         events = kernel.queues.take_events()
-        tasks = [_info(task) for task in kernel.tasks]
+        tasks = [_info(task, config.scheduler.ideal) for task in kernel.tasks]
         tasks += [_unforked(pid, spec) for pid, spec in self.lifecycle.never_started() if spec.recorded_work]
         return Trace(
             events=events,
@@ -154,9 +154,11 @@ class Emulation:
         )
 
 
-def _info(task: Task) -> TaskInfo:
-    work = task.entity.work_done
-    return TaskInfo(task.pid, task.name, task.first_name, task.own_cpus, _undone(task), work_ns=work)
+def _info(task: Task, ideal: bool) -> TaskInfo:
+    info = TaskInfo(task.pid, task.name, task.first_name, task.own_cpus, _undone(task))
+    info.work_ns = task.entity.work_done
+    info.weight = task.spec.weight * (1 if ideal else task.weight)  # the textbooks know no nice
+    return info
 
 
 def _undone(task: Task) -> int:
