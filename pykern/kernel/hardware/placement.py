@@ -104,15 +104,23 @@ class Placer:
 
     def _move_off_offline_cpus(self) -> None:
         """Sleepers learn of the change when they wake."""
+        kernel = self.kernel
         runnable, self._narrowed = [task for task in self._narrowed if task.entity.on_rq], []
+        in_one_queue = [it for it in runnable if not (it.entity.on_cpu or it.sched_class.per_cpu)]
+        for task in in_one_queue:  # such a queue may file its tasks by their affinity
+            task.sched_class.task_leaving(task)
+            kernel.queues.detach(task.entity)
         for task in runnable:
             self._narrow(task, self.cursors[task.id])
+        for task in in_one_queue:
+            kernel.queues.attach(task.entity, kernel.fallback_cpu(task))
+            task.sched_class.task_joined(task)
         for task in runnable:
-            if task.can_run_on(task.entity.cpu):
-                continue
-            if task.entity.on_cpu:
-                task.sched_class.evict(task)
-            elif task.sched_class.per_cpu:
-                task.sched_class.migrate(task, self.kernel.fallback_cpu(task))
-            else:  # it may have been about to run there, so another CPU must look at the queue
-                self.kernel.reclassify(task)
+            if not task.can_run_on(task.entity.cpu):
+                self._move(task)
+
+    def _move(self, task: Task) -> None:
+        if task.entity.on_cpu:
+            task.sched_class.evict(task)
+        else:
+            task.sched_class.migrate(task, self.kernel.fallback_cpu(task))

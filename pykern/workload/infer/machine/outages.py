@@ -8,11 +8,13 @@ import numpy as np
 from pykern.base.units import MS
 from pykern.trace.events import IDLE, Kind
 from pykern.workload.hardware import Outage
-from pykern.workload.infer.columns import Events, lookup
+from pykern.workload.infer.columns import Events, flagged, flags, ints
 from pykern.workload.infer.machine.stays import Stays, Wakeups
 
 HOTPLUG_THREAD = re.compile(r"(migration|cpuhp)/\d+")
 SHORTEST_OUTAGE = 50 * MS  # that is told without hotplug events
+HOTPLUG_TIME = 10 * MS  # to go down or come up, in which a CPU still has events
+WHILE_ONLINE = (Kind.IRQ_ENTRY, Kind.SOFTIRQ_ENTRY, Kind.HRTIMER_ENTRY, Kind.CPU_IDLE)
 FEWEST_QUEUED = 20  # wake-ups that would have been glad of a silent CPU
 
 
@@ -40,28 +42,32 @@ def _by_hotplug_events(events: Events) -> Iterator[Outage]:
 
 
 def _by_stopper_threads(stays: Stays) -> Iterator[Outage]:
-    """Its stopper thread takes a CPU down, and is the first to run when it is back."""
-    stoppers = np.array(
-        [bool(HOTPLUG_THREAD.fullmatch(it.name)) for it in stays.events.trace.tasks] + [False]
-    )
-    idle = np.flatnonzero(
-        (stays.task == IDLE) & stays.after_switch & (stays.end - stays.start >= SHORTEST_OUTAGE)
-    )
-    for_good = stays.last_row[idle] == len(stays.events.trace.events)
-    down = stoppers[stays.task[idle - 1]] & (for_good | stoppers[lookup(stays.task, idle + 1, IDLE)])
-    if not down.any():
-        return
-    # An idle CPU that is online still takes interrupts.
+    """Its stopper thread takes a CPU down, and is the first to run when it is back.
+
+    A stopper also moves single tasks. But only for hotplug do those of the other CPUs run beside it.
+    """
     events = stays.events
-    signs = np.sort(
-        events.place(events.rows(Kind.IRQ_ENTRY, Kind.SOFTIRQ_ENTRY, Kind.HRTIMER_ENTRY, Kind.CPU_IDLE))
-    )
-    for stay, lasts in zip(idle[down].tolist(), for_good[down].tolist(), strict=True):
+    is_stopper = [bool(HOTPLUG_THREAD.fullmatch(task.name)) for task in events.trace.tasks]
+    stopping = flagged(flags(is_stopper), stays.task)
+    idle = (stays.task == IDLE) & stays.after_switch & (stays.end - stays.start >= SHORTEST_OUTAGE)
+    silences = np.flatnonzero(idle & np.roll(stopping, 1))
+    if not len(silences):
+        return
+    signs_of_life = np.sort(events.place(events.rows(*WHILE_ONLINE)))
+    for stay in silences.tolist():
         cpu, start, end = int(stays.cpu[stay]), int(stays.start[stay]), int(stays.end[stay])
-        margin = SHORTEST_OUTAGE // 4  # for going down and coming up
-        first, last = np.searchsorted(signs, cpu * events.span + np.array([start + margin, end - margin]))
-        if first == last:
-            yield Outage(cpu, start, None if lasts else end)
+        first, last = np.searchsorted(
+            signs_of_life, stays.place(ints(cpu), ints([start + HOTPLUG_TIME, end - HOTPLUG_TIME]))
+        )
+        if first < last:
+            continue
+        if stays.last_row[stay] < len(events.trace.events):
+            if stopping[stay + 1]:
+                yield Outage(cpu, start, end)
+        elif (
+            stopping & (stays.cpu != cpu) & (stays.start <= start) & (stays.end >= stays.start[stay - 1])
+        ).any():
+            yield Outage(cpu, start, None)
 
 
 def _unrecorded(stays: Stays) -> Iterator[Outage]:
