@@ -22,7 +22,7 @@ class Survey:
         self._loads, self._span, self._size, self._index = loads, span, group_size, index
         self._group_loads = _sums(loads.source_loads(span, index), group_size)
         powers = _sums(loads.power[span.start : span.stop], group_size)
-        for number in {(cpu - span.start) // group_size for cpu in excluded}:
+        for number in {(cpu - span.start) // group_size for cpu in excluded if cpu in span}:
             if all(cpu in excluded for cpu in self._group(number)):
                 self._group_loads[number] = powers[number] = 0
         self.load, self.power = sum(self._group_loads), sum(powers)
