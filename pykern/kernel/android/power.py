@@ -17,7 +17,7 @@ from pykern.workload.platform.steps import Alarm, Screen, WakeLock, WakeUnlock
 
 SCREEN_ON, AWAKE, SUSPENDED, RESUMING = "screen on", "awake", "suspended", "resuming"
 _FROZEN = Why(Cause.SUSPEND, "the system suspended, as no wakelock was held")
-_Action = Callable[[], None]
+_Action = Callable[[], object]
 
 
 class Power(Source):

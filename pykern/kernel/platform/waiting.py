@@ -41,7 +41,7 @@ class Waker(NamedTuple):
 class Waiting(Source):
     def __init__(self, interpreter: Interpreter) -> None:
         super().__init__(interpreter)
-        self.deferred: list[Callable[[], None]] | None = None  # while the system is suspended
+        self.deferred: list[Callable[[], object]] | None = None  # while the system is suspended
         self._open: dict[int, tuple[int, Why]] = {}
         self._totals: defaultdict[Cause, Counter[int]] = defaultdict(Counter)
         self.daemons: set[int] = set()
@@ -91,7 +91,7 @@ class Waiting(Source):
         fire = partial(self.kernel.interrupts.deliver, cpu, partial(action, Waker(cpu, Context.HARDIRQ)))
         self.kernel.agenda.at(time, self.when_awake, fire)
 
-    def when_awake(self, action: Callable[[], None]) -> None:
+    def when_awake(self, action: Callable[[], object]) -> None:
         if self.deferred is None:
             action()
         else:
