@@ -14,6 +14,8 @@ from pykern.trace.events import Events, Kind
 from pykern.trace.rows import rows_of
 from pykern.trace.trace import Trace
 
+_MOST_PASSES = 3  # for a few tasks each, which saves memory; one more then serves all the rest
+
 
 class History:
     def __init__(self, trace: Trace) -> None:
@@ -21,11 +23,15 @@ class History:
         self.cpus = Cpus(trace)
         self.stalls = Stalls(trace)
         self._spans: dict[int, Spans] = {}
+        self._passes = 0
         self._indexes: dict[tuple[Kind, str], tuple[Ints, Ints]] = {}
 
     def prepare(self, tasks: Iterable[int]) -> None:
         """Find the spans of many tasks in one pass over the trace."""
         if new := sorted(set(tasks) - self._spans.keys()):
+            self._passes += 1
+            if self._passes > _MOST_PASSES:
+                new = sorted(set(range(len(self.trace.tasks))) - self._spans.keys())
             spans = spans_of(self.trace, new)
             lows, highs = np.searchsorted(spans.task, new), np.searchsorted(spans.task, new, "right")
             for task, low, high in zip(new, lows, highs, strict=True):

@@ -117,23 +117,33 @@ def _changes(events: Events, tasks: int, with_gaps: bool) -> tuple[Ints, Ints, I
 
 def _trusted(spans: Spans, trace: Trace, gaps: Gaps) -> Spans:
     """Apply what a span's end says about it, and leave out what lost events may hide."""
-    _, phase, start, end, cpu, next_phase, next_cpu, row = spans
+    phase, next_phase = spans.phase, spans.next_phase
     leaves = (next_phase == PREEMPTED) | (next_phase == ASLEEP) | (next_phase == UNKNOWN)
     entered_unseen = np.flatnonzero(leaves & (phase != RUNNING))
     if not gaps and not len(entered_unseen):
         return spans
-    phase, start, end, cpu = phase.copy(), start.copy(), end.copy(), cpu.copy()
+    spans = spans._replace(phase=phase.copy(), end=spans.end.copy(), cpu=spans.cpu.copy())
     # A task that leaves a CPU was on it: since the trace began.
-    phase[entered_unseen], cpu[entered_unseen] = RUNNING, next_cpu[entered_unseen]
+    spans.phase[entered_unseen], spans.cpu[entered_unseen] = RUNNING, spans.next_cpu[entered_unseen]
+    if trace.followed:
+        spans.phase[~np.isin(spans.task, list(trace.followed))] = UNKNOWN
     if gaps:
-        running = phase == RUNNING
-        end[running] = np.clip(gaps.first_start(cpu[running], start[running]), start[running], end[running])
-        got = np.where(next_phase == RUNNING, next_cpu, -1)
-        moved = np.flatnonzero((got >= 0) & (got != cpu))
-        got[moved[~gaps.seen_to_move(*(it[moved] for it in (spans.task, row, end, cpu, got)))]] = -1
-        hidden = gaps.hide(cpu, start, end, got) & ~running
-        phase[~np.isin(spans.task, list(trace.followed)) if trace.followed else hidden] = UNKNOWN
-    return Spans(spans.task, phase, start, end, cpu, next_phase, next_cpu, row)
+        near = gaps.overlap(spans.start, spans.end)
+        running = np.flatnonzero(near & (spans.phase == RUNNING))
+        start, cpu = spans.start[running], spans.cpu[running]
+        spans.end[running] = np.clip(gaps.first_start(cpu, start), start, spans.end[running])
+        if not trace.followed:
+            off = np.flatnonzero(near & (spans.phase != RUNNING))
+            spans.phase[off[_hidden(spans.where(off), gaps)]] = UNKNOWN
+    return spans
+
+
+def _hidden(spans: Spans, gaps: Gaps) -> Flags:
+    got = np.where(spans.next_phase == RUNNING, spans.next_cpu, -1)
+    moved = np.flatnonzero((got >= 0) & (got != spans.cpu))
+    columns = (spans.task, spans.row, spans.end, spans.cpu, got)
+    got[moved[~gaps.seen_to_move(*(column[moved] for column in columns))]] = -1
+    return gaps.hide(spans.cpu, spans.start, spans.end, got)
 
 
 def spans_of(trace: Trace, tasks: list[int] | None = None) -> Spans:

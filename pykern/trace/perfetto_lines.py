@@ -1,6 +1,7 @@
 """Print one bundle of Perfetto's ftrace events as the kernel would have."""
 
 from collections.abc import Callable, Iterator, Mapping
+from functools import lru_cache
 from itertools import accumulate
 from operator import attrgetter, itemgetter
 from typing import Any
@@ -10,21 +11,31 @@ from pykern.trace.names import harmless
 _MINOR_BITS = 20
 _UNKNOWN_PID = -1  # the scanner then takes the task that is on the CPU
 _HARDIRQ_FLAG, _SOFTIRQ_FLAG = 0x08, 0x10
+_CONTEXTS = {0: "....", _SOFTIRQ_FLAG: "..s.", _HARDIRQ_FLAG: "..h.", _HARDIRQ_FLAG | _SOFTIRQ_FLAG: "..H."}
+_NS_DIGITS = 9
 
 Symbols = Mapping[int, str]
 Payload = Callable[[Any, Symbols], str]
 
 
+@lru_cache(maxsize=4096)
 def _text(value: str | bytes) -> str:
     """protobuf hands over a string that is not UTF-8 as it is."""
     return harmless(value.decode(errors="ignore") if isinstance(value, bytes) else value)
 
 
 def _fields(text: str, names: str) -> Payload:
+    """The names of text fields end in 'comm' or 'name'."""
     fields = attrgetter(*names.split(), "__class__")  # so that one field comes in a tuple too
-    return lambda event, _: text.format(
-        *[_text(it) if isinstance(it, str | bytes) else it for it in fields(event)]
-    )
+    texts = [place for place, name in enumerate(names.split()) if name.endswith(("comm", "name"))]
+
+    def payload(event: Any, _: Symbols) -> str:
+        values = list(fields(event))
+        for place in texts:
+            values[place] = _text(values[place])
+        return text.format(*values)
+
+    return payload
 
 
 def _function(symbols: Symbols, number: int) -> str:
@@ -108,11 +119,9 @@ def bundle_lines(bundle: Any, symbols: Symbols, unused: set[str]) -> list[tuple[
 
 
 def _line(time: int, cpu: int, pid: int, flags: int | None, event: str, payload: str) -> str:
-    if flags is None:
-        context = ""
-    else:
-        context = "..h." if flags & _HARDIRQ_FLAG else "..s." if flags & _SOFTIRQ_FLAG else "...."
-    return f"<...> {pid} [{cpu:03}] {context} {time // 10**9}.{time % 10**9:09}: {event}: {payload}\n"
+    stamp = str(time).zfill(_NS_DIGITS + 1)
+    context = "" if flags is None else _CONTEXTS[flags & (_HARDIRQ_FLAG | _SOFTIRQ_FLAG)]
+    return f"<...> {pid} [{cpu}] {context} {stamp[:-_NS_DIGITS]}.{stamp[-_NS_DIGITS:]}: {event}: {payload}\n"
 
 
 def _plain_lines(bundle: Any, symbols: Symbols, unused: set[str]) -> Iterator[tuple[int, str]]:
@@ -131,13 +140,25 @@ def _plain_lines(bundle: Any, symbols: Symbols, unused: set[str]) -> Iterator[tu
 def _compact_lines(compact: Any, cpu: int) -> Iterator[tuple[int, str]]:
     """The compact form has columns, time as differences, and no word of the task that leaves or wakes."""
     names = [_text(name) for name in compact.intern_table]
-    for index, time in enumerate(accumulate(compact.waking_timestamp)):
-        name, pid = names[compact.waking_comm_index[index]], compact.waking_pid[index]
-        payload = _WAKEUP.format(name, pid, compact.waking_prio[index], compact.waking_target_cpu[index])
-        flags = compact.waking_common_flags[index] if compact.waking_common_flags else None
-        yield time, _line(time, cpu, _UNKNOWN_PID, flags, "sched_waking", payload)
-    for index, time in enumerate(accumulate(compact.switch_timestamp)):
-        name, pid = names[compact.switch_next_comm_index[index]], compact.switch_next_pid[index]
-        state, prio = compact.switch_prev_state[index], compact.switch_next_prio[index]
-        payload = _SWITCH.format("", _UNKNOWN_PID, 0, state, name, pid, prio)
+    flags = compact.waking_common_flags or [None] * len(compact.waking_timestamp)
+    wakings = (
+        compact.waking_comm_index,
+        compact.waking_pid,
+        compact.waking_prio,
+        compact.waking_target_cpu,
+        flags,
+    )
+    for time, name, pid, prio, target, context in zip(
+        accumulate(compact.waking_timestamp), *wakings, strict=True
+    ):
+        payload = _WAKEUP.format(names[name], pid, prio, target)
+        yield time, _line(time, cpu, _UNKNOWN_PID, context, "sched_waking", payload)
+    switches = (
+        compact.switch_prev_state,
+        compact.switch_next_comm_index,
+        compact.switch_next_pid,
+        compact.switch_next_prio,
+    )
+    for time, state, name, pid, prio in zip(accumulate(compact.switch_timestamp), *switches, strict=True):
+        payload = _SWITCH.format("", _UNKNOWN_PID, 0, state, names[name], pid, prio)
         yield time, _line(time, cpu, _UNKNOWN_PID, None, "sched_switch", payload)
