@@ -11,6 +11,7 @@ from pykern.api._shown import Shown
 from pykern.base.errors import PykernError
 from pykern.base.output import StrPath, write_whole
 from pykern.base.units import Progress
+from pykern.base.words import counted
 from pykern.batch.plan import Outcome, Plan, Trial
 from pykern.batch.workers import Workers, workers
 from pykern.kernel.machine import Machine
@@ -88,7 +89,7 @@ def acceptance(
                 points.append(Point(config.sched_name, load, sets, *shares))
             if errors := [outcome.error for outcome in outcomes if outcome.error]:
                 warnings.append(
-                    f"{len(errors):,} sets did not run under {config.sched_name}, so are not met: {errors[0]}"
+                    f"{counted(len(errors), 'set')} did not run under {config.sched_name}: {errors[0]}"
                 )
     return Acceptance(points, configs[0], tasks, periods, warnings, files_read([], names))
 

@@ -111,12 +111,11 @@ class Jobs:
     def release(self, task: Task, time: int) -> None:
         if task.jobs_vary and not task.pushed:
             self._look_ahead(task)
-        task.awaits_job = False
+        task.awaits_job = task.dropping = False
         task.release = time
         task.deadline = time + (task.relative_deadline or task.period)
         if task.spec.firm:
             self.kernel.agenda.at(max(task.deadline, self.kernel.now), self._drop, (task, time))
-            task.dropping = False
             if task.deadline <= self.kernel.now:
                 self._drop((task, time))
 

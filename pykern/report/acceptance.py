@@ -21,8 +21,9 @@ _share = Unit.SHARE.format
 
 
 def headline(curves: Curves) -> str:
-    sets = f"{counted(curves.points[0].sets, 'random set')} of {counted(curves.tasks, 'task')} at each utilisation"
-    return f"{sets}, with periods of {curves.periods}, on {counted(curves.config.cpus, 'CPU')}"
+    sets = f"{counted(curves.points[0].sets, 'random set')} of {counted(curves.tasks, 'task')}"
+    machine = counted(curves.config.cpus, "CPU")
+    return f"{sets} at each utilisation, with periods of {curves.periods}, on {machine}"
 
 
 def acceptance_data(curves: Curves) -> dict[str, Any]:
