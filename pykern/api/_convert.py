@@ -29,7 +29,7 @@ def convert(
     loaded = given.load(source, progress)
     if isinstance(loaded, Workload) and os.path.isfile(out) and not os.fspath(out).endswith(".json"):
         raise PykernError(f"{out}: it exists and is no .json file, so it was kept; the input comes first")
-    workload = given.workload(loaded)
+    workload = given.infer(loaded, progress).workload
     with write_whole(out, inputs) as opened:
         write_workload(workload, opened)
     return workload

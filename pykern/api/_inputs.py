@@ -79,10 +79,13 @@ def _read(path: StrPath, window: Window | None, progress: Stages | None) -> Trac
 
 
 def as_workload(
-    loaded: Trace | Workload, settings: str | Iterable[str] = (), cgroups: Iterable[str] = ()
+    loaded: Trace | Workload,
+    settings: str | Iterable[str] = (),
+    cgroups: Iterable[str] = (),
+    progress: Stages | None = None,
 ) -> Workload:
     """The workload behind an input, changed by these texts of --set and --cgroup, with its warnings."""
-    workload = _inferred(loaded) if isinstance(loaded, Trace) else loaded
+    workload = _inferred(loaded, progress) if isinstance(loaded, Trace) else loaded
     settings, cgroups = [settings] if isinstance(settings, str) else list(settings), list(cgroups)
     if settings or cgroups:
         from pykern.kernel.sched.registry import task_keys
@@ -92,12 +95,12 @@ def as_workload(
     return workload
 
 
-def _inferred(trace: Trace) -> Workload:
+def _inferred(trace: Trace, progress: Stages | None) -> Workload:
     from pykern.analysis.recognise import recorded_kernel
     from pykern.workload.infer import infer
     from pykern.workload.recorded import with_system
 
-    workload = infer(trace)
+    workload = infer(trace, stage(progress, "Inferring"))
     hints = replace(workload.hints, sched=recorded_kernel(trace).scheduler)
     workload = with_system(replace(workload, hints=hints), trace)
     return replace(workload, origin=trace.origin, warnings=(*trace.warnings, *workload.warnings))

@@ -49,9 +49,7 @@ class InputOptions:
         return self.infer(self.load(source, progress), progress)
 
     def infer(self, loaded: Trace | Workload, progress: Stages | None) -> "Prepared":
-        if progress and isinstance(loaded, Trace):
-            progress("Inferring", 0)
-        unchanged = as_workload(loaded)
+        unchanged = as_workload(loaded, progress=progress)
         return Prepared(loaded, unchanged, self.workload(unchanged), task_globs(self.set))
 
 

@@ -59,3 +59,14 @@ def test_a_result_survives_pickling():
     result = pykern.replay("sample:desktop.cfs.1cpu.hz1000", sched="bfs", to="200ms")
     data = result.to_dict()
     assert pickle.loads(pickle.dumps(result)).to_dict() == data
+
+
+def test_progress_is_told_of_every_stage_and_never_goes_back():
+    told = []
+    pykern.compare("sample:desktop.cfs.1cpu.hz1000", to="300ms", jobs=1, progress=lambda *it: told.append(it))
+    stages = {name.split()[0]: [] for name, _ in told}
+    for name, share in told:
+        stages[name.split()[0]].append(share)
+    assert list(stages) == ["Reading", "Inferring", "Emulating"]
+    assert all(shares == sorted(shares) and shares[-1] <= 1 for shares in stages.values())
+    assert len(set(stages["Inferring"])) > 2

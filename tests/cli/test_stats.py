@@ -55,6 +55,6 @@ def test_windows_add_up_to_the_trace(pykern):
 def test_every_command_takes_a_window_of_a_trace_only(pykern, command):
     assert "cut a trace" in pykern(*command, "sample:desktop", "--to", "1s").refusal()
     screen = pykern(
-        *command, RECORDING, "--from", "1s", "--to", "1.5s", *["--json"] * ("sweep" in command)
+        *command, RECORDING, "--from", "1s", "--to", "1.1s", *["--json"] * ("sweep" in command)
     ).out
-    assert ('"duration_ns": 500000000' if "sweep" in command else ": 500 ms,") in screen
+    assert ('"duration_ns": 100000000' if "sweep" in command else ": 100 ms,") in screen

@@ -6,6 +6,7 @@ import pykern as api
 from pykern.api import _inputs
 
 RECORDING = "sample:desktop.cfs.1cpu.hz1000"  # audio's worst latency is 14.6 ms
+START = (RECORDING, "--to", "300ms")  # which holds that wait
 
 
 @pytest.fixture
@@ -13,7 +14,7 @@ def blind_model(monkeypatch):
     """Inference that takes audio for a real-time task, so that no replay shows its waits."""
     infer = _inputs._inferred
     monkeypatch.setattr(
-        _inputs, "_inferred", lambda trace: _inputs.as_workload(infer(trace), "audio:policy=fifo")
+        _inputs, "_inferred", lambda *given: _inputs.as_workload(infer(*given), "audio:policy=fifo")
     )
 
 
@@ -27,7 +28,7 @@ def blind_model(monkeypatch):
     ],
 )
 def test_what_the_recording_fails_and_the_unchanged_replay_meets_is_never_met(pykern, blind_model, command):
-    run = pykern(*command, RECORDING, "--require", "audio:max<2ms", "--json")
+    run = pykern(*command, *START, "--require", "audio:max<2ms", "--json")
     (check,) = run.json["requirements"]
     assert (run.code, check["met"], check["value"] < 2e6) == (1, False, True)
     assert (round(check["trust"]["recorded"] / 1e5), check["trust"]["grade"]) == (146, "poor")
@@ -35,13 +36,13 @@ def test_what_the_recording_fails_and_the_unchanged_replay_meets_is_never_met(py
 
 
 def test_nor_by_the_api(blind_model):
-    assert not api.replay(RECORDING).meets("audio:max<2ms")
-    assert not api.compare(RECORDING)["bfs"].meets("audio:max<10ms")
-    assert api.replay(RECORDING).meets("audio:max<20ms")
+    assert not api.replay(RECORDING, to="300ms").meets("audio:max<2ms")
+    assert not api.compare(RECORDING, to="300ms")["bfs"].meets("audio:max<10ms")
+    assert api.replay(RECORDING, to="300ms").meets("audio:max<20ms")
 
 
 def test_a_fix_for_what_the_replay_does_show_is_met(pykern):
-    run = pykern("replay", RECORDING, "--set", "audio:policy=fifo", "--require", "audio:max<2ms")
+    run = pykern("replay", *START, "--set", "audio:policy=fifo", "--require", "audio:max<2ms")
     assert (run.code, "Met: audio:max<2ms" in run.out) == (0, True)
 
 
@@ -55,10 +56,10 @@ def test_a_fix_for_what_the_replay_does_show_is_met(pykern):
     ],
 )
 def test_trust_goes_by_the_figure_that_was_asked_about(pykern, blind_model, command):
-    trust = pykern(*command, RECORDING, "--json").json["trust"]
+    trust = pykern(*command, *START, "--json").json["trust"]
     asked = next(it for it in trust["figures"] if it["figure"] in ("max", "longest_wait"))
     assert (trust["grade"], asked["tasks"], round(asked["recorded"] / 1e5)) == ("poor", "audio", 146)
-    screen = " ".join(pykern(*command, RECORDING).out.split())
+    screen = " ".join(pykern(*command, *START).out.split())
     assert "Take this as a sketch: replayed unchanged" in screen
     assert "for a recorded 14.6 ms" in screen
 
@@ -70,9 +71,9 @@ def test_a_faithful_replay_is_called_close_whatever_the_what_if(pykern):
 
 
 def test_a_recording_and_a_workload_need_no_trust(pykern, player):
-    assert pykern("stats", RECORDING, "--json").json["trust"] is None
+    assert pykern("stats", *START, "--json").json["trust"] is None
     assert pykern("replay", player, "--json").json["trust"] is None
-    assert pykern("why", RECORDING, "--task", "audio", "--json").json["trust"] is None
+    assert pykern("why", *START, "--task", "audio", "--json").json["trust"] is None
 
 
 def test_a_workload_saved_from_a_trace_says_that_it_is_unchecked(pykern, tmp_path):
