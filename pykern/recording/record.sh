@@ -112,7 +112,7 @@ size_buffer() {
     [ "${cpus:-0}" -gt 0 ] || cpus=1
     whole=${seconds%.*}
     kb=$(((${whole:-0} + 1) * KB_A_SECOND))
-    free=$(sed -n 's/^Mem\(Free\|Available\): *\([0-9]*\).*/\2/p' "$root/proc/meminfo" 2>/dev/null | tail -n 1)
+    free=$(grep -sE '^Mem(Free|Available):' "$root/proc/meminfo" | tail -n 1 | tr -dc 0-9)
     most=$((${free:-262144} / MEMORY_SHARE / cpus))
     [ "$kb" -le "$most" ] || kb=$most
     # Until its first use the main buffer says '7 (expanded: 1408)', and the second is the size to keep.

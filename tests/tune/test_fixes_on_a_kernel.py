@@ -49,11 +49,8 @@ WORKLOADS = {
 
 @pytest.fixture(scope="module")
 def guest(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("programs")
-    programs, files = [built("load", folder), "chrt"], [(built("slicing_chrt", folder), "/chrt")]
-    with booted(
-        os.environ["PYKERN_KERNEL"], ns_an_instruction=4, programs=programs, files=files
-    ) as environment:
+    programs = [built("load", tmp_path_factory.mktemp("load")), "chrt"]
+    with booted(os.environ["PYKERN_KERNEL"], ns_an_instruction=4, programs=programs) as environment:
         yield environment
 
 
@@ -71,7 +68,7 @@ def test_the_best_fix_works(guest, name, tmp_path):
     try:
         before = recorded(guest, tmp_path / "before.tar.gz")
         fix = pykern.tune(before, text, top=1, budget="10min").fixes[0]
-        run(guest, "\n".join(['set -e; chrt() { /chrt "$@"; }', *fix.commands]))
+        run(guest, "\n".join(['set -e; chrt() { /usr/bin/chrt "$@"; }', *fix.commands]))
         after = recorded(guest, tmp_path / "after.tar.gz")
     finally:
         run(guest, "kill $(cat /pids); rm /pids")

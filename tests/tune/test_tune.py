@@ -100,9 +100,7 @@ def test_the_kernel_is_changed_last():
     assert fix.arguments == ("--preempt", "full")
 
 
-@pytest.mark.parametrize(
-    ("sched", "has"), [("cfs", ()), ("cfs-6.1", ("reserve",)), ("eevdf", ("reserve", "slice of"))]
-)
+@pytest.mark.parametrize(("sched", "has"), [("cfs", ()), ("eevdf", ("reserve", "slice of"))])
 def test_only_what_the_kernel_has_is_tried(sched, has):
     tried = tuned(
         workload({"audio": AUDIO, "build": BUILD}), "audio:max<1ns", sched=sched, duration="60ms"

@@ -37,7 +37,7 @@ def verdict(advice: Advice) -> str:
             return f"{words} in the recording, although not in its replay. There is nothing to change."
         return " ".join([f"{words}. There is nothing to change.", *doubt(advice.trust)])
     if advice.status is Status.FIXED:
-        least = "" if len(advice.fixes) == 1 else f" It is the least invasive of {len(advice.fixes)} fixes."
+        least = "" if len(advice.fixes) == 1 else f" It is the best of {len(advice.fixes)} fixes."
         return " ".join([f"To meet {asked}: {_lowered(advice.fixes[0].title)}.{least}", *doubt(advice.trust)])
     ended = " before the time ran out" * advice.out_of_time + " before the interruption" * advice.interrupted
     words = f"No fix for {asked} was found among the {counted(len(advice.tried), 'change')} tried{ended}."

@@ -38,12 +38,12 @@ done
 
 
 @contextmanager
-def booted(kernel, cpus=1, ns_an_instruction=None, programs=(), files=()):
+def booted(kernel, cpus=1, ns_an_instruction=None, programs=()):
     """The environment in which `ssh guest` and `adb shell` reach the running guest."""
     with tempfile.TemporaryDirectory() as temporary:
         folder = Path(temporary)
         command = ["qemu-system-x86_64", "-display", "none", "-nic", "none", "-no-reboot", "-m", "1024"]
-        command += ["-smp", str(cpus), "-kernel", kernel, "-initrd", _initramfs(folder, programs, files)]
+        command += ["-smp", str(cpus), "-kernel", kernel, "-initrd", _initramfs(folder, programs)]
         command += ["-append", "console=ttyS0 quiet panic=-1 preempt=full mitigations=off tsc=reliable"]
         command += ["-serial", f"file:{folder}/console"]
         for port in ("stdin", "stdout", "stderr"):
@@ -80,7 +80,7 @@ def run(environment, script):
     return done.stdout
 
 
-def _initramfs(folder, programs, files):
+def _initramfs(folder, programs):
     root = folder / "root"
     for name in ("bin", "usr/bin", "boot", "proc", "sys", "dev", "tmp"):
         (root / name).mkdir(parents=True)
@@ -89,10 +89,9 @@ def _initramfs(folder, programs, files):
         path = shutil.which(program)
         shutil.copy(path, root / "usr/bin")
         libraries = subprocess.run(["ldd", path], capture_output=True, text=True).stdout
-        files = [*files, *((it, it) for it in re.findall(r"(/\S+) \(0x", libraries))]
-    for source, inside in files:
-        (target := root / inside.lstrip("/")).parent.mkdir(parents=True, exist_ok=True)
-        shutil.copy(source, target)
+        for library in re.findall(r"(/\S+) \(0x", libraries):
+            (target := root / library.lstrip("/")).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy(library, target)
     (root / "init").write_text(INIT)
     (root / "init").chmod(0o755)
     subprocess.run("find . | cpio --quiet -o -H newc > ../initramfs", shell=True, cwd=root, check=True)
