@@ -2,12 +2,14 @@
 
 from collections import Counter
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pykern.base.errors import PykernError
 from pykern.base.units import Progress
 from pykern.base.words import counted
+from pykern.trace.events import Kind
 from pykern.trace.trace import Trace
 from pykern.workload.infer.chains import Chains
 from pykern.workload.infer.changes import Changes
@@ -30,6 +32,10 @@ from pykern.workload.infer.timers import TimedWaits
 from pykern.workload.infer.waits import Sleeps
 from pykern.workload.workload import TaskSpec, Workload
 
+if TYPE_CHECKING:
+    from pykern.workload.platform.spec import PlatformSpec
+
+_Disks = tuple["PlatformSpec | None", list[str]]  # and what is doubtful about them
 GUESSES = {  # what is counted, and what was done about it
     "unexplained": ("wait", "with no known cause: taken to be for a device, or a sleep"),
     "by_spacing": ("task", "woken at even intervals, with no timer in the trace: taken to be periodic"),
@@ -52,7 +58,7 @@ def infer(trace: Trace, progress: Progress | None = None) -> Workload:
     report(0.15)
     timeline = Timeline(events, machine.work_clock)
     report(0.3)
-    tasks, guesses = _infer_tasks(timeline, clocks, interrupts, machine, report)
+    tasks, guesses, (disks, doubts) = _infer_tasks(timeline, clocks, interrupts, machine, report)
     warnings = [
         f"{counted(guesses[key], noun)} {what}" for key, (noun, what) in GUESSES.items() if guesses[key]
     ]
@@ -65,7 +71,8 @@ def infer(trace: Trace, progress: Progress | None = None) -> Workload:
         interrupts=interrupts.sources(machine.costs),
         hints=replace(hints, sched=kernel.schedulers[0], preempt="rt" if kernel.preempt_rt else None),
         origin=trace.origin,
-        warnings=tuple(warnings),
+        warnings=(*warnings, *doubts),
+        platform=disks,
     )
     return machine.add_to(workload, timeline, unique_ids(trace.tasks))
 
@@ -76,19 +83,28 @@ def _infer_tasks(
     interrupts: RecordedInterrupts,
     machine: RecordedMachine,
     report: Progress,
-) -> tuple[tuple[TaskSpec, ...], Counter[str]]:
+) -> tuple[tuple[TaskSpec, ...], Counter[str], _Disks]:
     trace = timeline.events.trace
     remade = remade_tasks(trace, interrupts.softirq_hosts)
     sleeps = Sleeps(timeline, clocks, interrupts.any_handler, timeline.ran & ~remade)
     history = History(timeline, sleeps, unique_ids(trace.tasks), timeline.ran & ~remade)
     report(0.4)
+    disks = _mark_requests(history)
     parents, guesses = _mark_all(history, clocks, report)
     history.marks.add_sections(*machine.sections(timeline))
     report(0.75)
     programs = Programs(history)
     report(0.9)
     guesses["hogs"] = Counter(programs.endings.values())[Ending.HOGS]
-    return tuple(task_specs(history, parents, programs, remade)), guesses
+    return tuple(task_specs(history, parents, programs, remade)), guesses, disks
+
+
+def _mark_requests(history: History) -> _Disks:
+    if not len(history.timeline.events.rows(Kind.BLOCK_ISSUE)):
+        return None, []
+    from pykern.workload.infer.block import mark_requests
+
+    return mark_requests(history)
 
 
 def _mark_all(history: History, clocks: Clocks, report: Progress) -> tuple[Ints, Counter[str]]:

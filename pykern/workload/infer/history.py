@@ -18,6 +18,7 @@ class History:
     sleeps: Sleeps
     ids: list[str]
     replayed: Flags
+    for_disks: Flags | bool = False  # the waits that a block request ended
     marks: Marks = field(default_factory=Marks)
     keeps_order: set[int] = field(default_factory=set)  # these get no event loop
     rounds: dict[int, Rounds] = field(default_factory=dict)

@@ -20,7 +20,7 @@ class TimedWaits:
     def __init__(self, history: History, clocks: Clocks) -> None:
         self._history = history
         waits = history.sleeps.waits
-        self.loose = (waits.waker == NONE) & ~waits.opening
+        self.loose = (waits.waker == NONE) & ~(waits.opening | history.for_disks)
         self._armed = armed = self.loose & (waits.expiry != NONE)
         self._counted = self.loose & (waits.jiffies != NONE) & ~armed
         self._unexplained = self.loose & ~armed & ~self._counted
