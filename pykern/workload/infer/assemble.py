@@ -11,6 +11,7 @@ from pykern.base.units import Progress
 from pykern.base.words import counted
 from pykern.trace.events import Kind
 from pykern.trace.trace import Trace
+from pykern.workload.infer.calls import traced_links
 from pykern.workload.infer.chains import Chains
 from pykern.workload.infer.changes import Changes
 from pykern.workload.infer.children import Children
@@ -21,7 +22,7 @@ from pykern.workload.infer.hints import machine_hints
 from pykern.workload.infer.history import History
 from pykern.workload.infer.interrupts import RecordedInterrupts
 from pykern.workload.infer.kernels import kernel_evidence
-from pykern.workload.infer.links import Links, answered, binder_links, mark_links, seen_links
+from pykern.workload.infer.links import Links, answered, mark_links, seen_links
 from pykern.workload.infer.machine import RecordedMachine
 from pykern.workload.infer.programs import Programs
 from pykern.workload.infer.servers import Servers
@@ -117,7 +118,7 @@ def _mark_all(history: History, clocks: Clocks, report: Progress) -> tuple[Ints,
     report(0.5)
     links, vforks, in_chains = _find_links(history, children)
     servers = Servers(history, links, timed, children)
-    links = servers.with_handlers(servers.links.joined(binder_links(history))).joined(vforks)
+    links = servers.with_handlers(servers.links.joined(traced_links(history))).joined(vforks)
     report(0.65)
     mark_links(history, links)
     rounds = history.rounds.values()

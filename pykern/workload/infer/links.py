@@ -4,11 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pykern.trace.events import IDLE, Kind
-from pykern.workload.infer.columns import NONE, Flags, Ints, RowsByTask, Table, flagged, ints, narrow
+from pykern.trace.events import Syscall
+from pykern.workload.infer.columns import NONE, Flags, Ints, Table, flagged, ints, lookup, narrow
 from pykern.workload.infer.history import History
 from pykern.workload.infer.marks import EARLY, LATE, Op
 from pykern.workload.program import Post, Take
+
+FUTEX_WAITS = (Syscall.FUTEX_WAIT, Syscall.FUTEX_LOCK_PI)  # whose wake-ups are never "sync"
 
 
 @dataclass(frozen=True)
@@ -54,25 +56,6 @@ def seen_links(history: History) -> Links:
     return Links(producer, timeline.work_at(run, time), run, time, *takes, wait, no_handler)
 
 
-def binder_links(history: History) -> Links:
-    """The transactions that found their receiver awake. One that woke it is a seen link already."""
-    timeline, events = history.timeline, history.timeline.events
-    sent, received = events.rows(Kind.BINDER_SEND), events.rows(Kind.BINDER_RECEIVE)
-    _, sends, receipts = np.intersect1d(
-        events.get("value", sent), events.get("value", received), return_indices=True
-    )
-    sent, received = sent[sends], received[receipts]
-    sender, receiver = events.get("task", sent), events.get("task", received)
-    which = (sent < received) & (sender != receiver) & (sender != IDLE) & (receiver != IDLE)
-    which &= history.replayed[sender] & history.replayed[receiver]
-    if which.any():
-        woken = RowsByTask(events, "task", events.rows(Kind.WAKEUP)).last_at_or_before(receiver, received)
-        which &= (woken < sent) | (events.get("other", woken) != sender)
-    sent, received, sender, receiver = (it[which] for it in (sent, received, sender, receiver))
-    post_work, take_work = timeline.place_of(sender, sent)[0], timeline.place_of(receiver, received)[0]
-    return hidden_links(sender, post_work, events.time(sent), receiver, take_work)
-
-
 def answered(links: Links, tasks: int) -> Flags:
     """Request and reply, as over pipes, sockets and binder, whose wake-ups are "sync"."""
     return np.isin(links.channel(tasks), links.channel(tasks, reverse=True))
@@ -86,7 +69,8 @@ def semaphore_name(history: History, producer: int, consumer: int, handler: int 
 
 def mark_links(history: History, links: Links) -> None:
     marks, tasks = history.marks, history.timeline.tasks
-    sync = answered(links, tasks)
+    on_futex = np.isin(lookup(history.sleeps.waits.syscall, links.wait, NONE), FUTEX_WAITS)
+    sync = answered(links, tasks) & ~on_futex
     lends = flagged(history.sleeps.waits.lends, links.wait)
     kind = (links.channel(tasks) * (links.handler.max(initial=0) + 2) + links.handler + 1) * 2 + lends
     _, first, kind = np.unique(kind, return_index=True, return_inverse=True)

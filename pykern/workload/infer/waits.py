@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pykern.base.units import SECOND, US
-from pykern.trace.events import IDLE, Context, Kind, State, TimerUse
+from pykern.trace.events import IDLE, Context, Kind, State, Syscall, TimerUse
 from pykern.workload.infer.clocks import Clocks
 from pykern.workload.infer.columns import (
     NEARLY_ALL,
@@ -81,6 +81,8 @@ class Sleeps:
         waker = self._wakers(task, wake_row, slept, woken, expiry != NONE)
         timeout_row = last_in_run("task", events.rows(Kind.TIMER_START, arg=TimerUse.SLEEP))
         boost_row = last_in_run("other", events.rows(Kind.PI_SETPRIO))
+        syscall = self._syscalls(task, np.where(opening, NONE, table.last_row[run]))
+        boosted = (boost_row != NONE) & (events.get("task", boost_row) == waker)
         waits = Waits(
             task=task,
             run=narrow(run, np.int32),
@@ -91,10 +93,10 @@ class Sleeps:
             woken=np.maximum(woken, slept),
             wake_row=narrow(wake_row, np.int32),
             waker=narrow(waker, np.int32),
-            lends=(boost_row != NONE) & (events.get("task", boost_row) == waker),
+            lends=boosted | ((syscall == Syscall.FUTEX_LOCK_PI) & (waker != NONE)),
             expiry=np.where(waker == NONE, expiry, NONE),
             jiffies=np.where(waker == NONE, self._fired_timeout(timeout_row, woken - slept), NONE),
-            syscall=self._syscalls(task, np.where(opening, NONE, table.last_row[run])),
+            syscall=syscall,
         )
         fired = expiry != NONE
         return waits, medians(task[fired], events.get("other", timer_row[fired]), self._timeline.tasks)
