@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from pykern.analysis.run import Stages, stage
 from pykern.api._inputs import Input
 from pykern.api._options import InputOptions, Settings, checked_machine, files_read
-from pykern.api._results import Shown
+from pykern.api._shown import Shown
 from pykern.base.errors import PykernError
 from pykern.base.output import StrPath
 from pykern.kernel.machine import Machine
