@@ -67,6 +67,8 @@ def _cpu_list(cpus: list[int]) -> str:
 def placement_reason(hardware: Hardware) -> str | None:
     if hardware.placement_reason or hardware.misplaced is None:
         return hardware.placement_reason
+    if not hardware.misplaced:
+        return "nothing in the recording speaks against it"
     evidence = (
         f"{hardware.misplaced:.0%} of the recorded wake-ups that could have had an idle CPU were queued"
     )
@@ -75,7 +77,7 @@ def placement_reason(hardware: Hardware) -> str | None:
 
 def _spread_words(curves: Mapping[int, IdleCurve]) -> str:
     spread = _spread(curves.values())
-    return f"{format_time(spread['p50'])} to {format_time(spread['p95'])}"
+    return " to ".join(dict.fromkeys(format_time(spread[figure]) for figure in ("p50", "p95")))
 
 
 def _spread(curves: Iterable[IdleCurve]) -> dict[str, int]:
