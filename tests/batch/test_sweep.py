@@ -151,7 +151,7 @@ def test_ctrl_c_keeps_the_points_done(jobs):
         ({"hz": [100, 0]}, "hz must be"),
         ({"hz": []}, "empty list"),
         ({"hertz": [100]}, "unknown machine option"),
-        ({"sched": ["cfs", "bfss"]}, "did you mean 'bfs'"),
+        ({"sched": ["cfs", "eevfd"]}, "did you mean 'eevdf'"),
         ({"sysctl": {"rr_intervall": [1, 2]}}, "did you mean 'rr_interval'"),
         ({"by": "p98"}, "unknown figure"),
         ({"task": "fats"}, "^no task matches 'fats'"),

@@ -99,12 +99,13 @@ def csv_columns():
 
 
 def meaning(saved):
-    """What each task of a saved workload gets in its first half second."""
+    """What each task of a saved workload gets in half a second, on one CPU: placement has been corrected."""
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder, "saved.json")).write_bytes(lzma.decompress(saved.read_bytes()))
-        result = pykern.replay(path, duration="500ms")
+        result = pykern.replay(path, duration="500ms", cpus=1)
+        cpus = pykern.load(path).hints.cpus
     tasks = {name: [it.cpu_ns, it.wakeups, int(it.latencies.sum())] for name, it in result.by_name.items()}
-    return {"sched": result.name, "cpus": result.trace.cpus, "hz": result.config.hz, "tasks": tasks}
+    return {"sched": result.name, "cpus": cpus, "hz": result.config.hz, "tasks": tasks}
 
 
 if __name__ == "__main__":
