@@ -36,7 +36,8 @@ class Balancer:
         self._max_capacity = max(kernel.capacities)
         self._at_random = "NI_RANDOM" in fair.features
         self._interval = cache(self._interval_jiffies)
-        self._next_balance = [self._jiffies for _ in self.cpus]
+        # The jiffy at which each CPU next balances: if it is free then, and if it is busy.
+        self._next_balance = [(self._jiffies, self._jiffies) for _ in self.cpus]
         self._overloaded = False  # some CPU has needed help since a balance last found that none did
         self._ticking = False
         self._pressures = [0 for _ in self.cpus]
@@ -53,13 +54,10 @@ class Balancer:
 
     def newidle_balance(self, cpu: int) -> bool:
         """The CPU is about to idle. True if it has found a task instead."""
+        if not self._overloaded or not self.kernel.queues.shared.runnable_bands & 1 << self.fair.band:
+            return False
         fair_cpu = self.cpus[cpu]
         for domain in self.domains[cpu]:
-            due = domain.last_balance + self._interval(domain.interval_ms, False)
-            if due < self._next_balance[cpu]:  # it is busy no longer
-                self._next_balance[cpu] = due
-            if not self._overloaded:
-                break
             weight = 1
             if self._at_random:  # a search that seldom finds anything is seldom made
                 if self.fair.random.random() * NEWIDLE_WINDOW > 1 + domain.newidle_ratio:
@@ -68,28 +66,33 @@ class Balancer:
                 weight = round(NEWIDLE_WINDOW / (1 + domain.newidle_ratio))
             pulled = self._load_balance(fair_cpu, domain, Idleness.NEWLY_IDLE)
             domain.count_newidle(weight * pulled)
+            self._set_next_balance(cpu)
             if pulled:
-                # What came may be a delayed task, which the pick drops. The CPU then looks again.
-                return fair_cpu.pick_task() is not None or self.newidle_balance(cpu)
+                # What came may have been a delayed task, and have left. The CPU then looks again.
+                return fair_cpu.root.nr_running > 0 or self.newidle_balance(cpu)
         return False
 
     def rebalance_domains(self, cpu: FairCpu) -> None:
         """From the inside out, for as long as the CPU speaks for its group."""
-        jiffies, next_balance = self._jiffies, []
         for domain in self.domains[cpu.number]:
-            speaks = True
-            if jiffies >= domain.last_balance + self._interval(domain.interval_ms, not cpu.is_free()):
-                domain.last_balance = jiffies
-                if speaks := self._speaks_for_its_group(cpu, domain):
-                    self._load_balance(cpu, domain, Idleness.IDLE if cpu.is_idle() else Idleness.BUSY)
-                    if domain.span is self.caches[cpu.number]:
-                        domain.span.update_idle_cpu_scan()
-                else:
-                    domain.back_off(pinned=False)
-            next_balance.append(domain.last_balance + self._interval(domain.interval_ms, not cpu.is_free()))
-            if not speaks:
+            if self._jiffies < self._due(domain, busy=not cpu.is_free()):
+                continue
+            domain.last_balance = self._jiffies
+            if not self._speaks_for_its_group(cpu, domain):
+                domain.back_off(pinned=False)
                 break
-        self._next_balance[cpu.number] = min(next_balance)
+            self._load_balance(cpu, domain, Idleness.IDLE if cpu.is_idle() else Idleness.BUSY)
+            if domain.span is self.caches[cpu.number]:
+                domain.span.update_idle_cpu_scan()
+        self._set_next_balance(cpu.number)
+
+    def _due(self, domain: Domain, busy: bool) -> int:
+        return domain.last_balance + self._interval(domain.interval_ms, busy)
+
+    def _set_next_balance(self, cpu: int) -> None:
+        domains = self.domains[cpu]
+        if_free = min([self._due(domain, False) for domain in domains])
+        self._next_balance[cpu] = if_free, min([self._due(domain, True) for domain in domains])
 
     def _tick(self, _: None) -> None:
         """All CPUs' ticks fall at this instant. A tickless idle CPU has none, so must be kicked."""
@@ -101,11 +104,13 @@ class Balancer:
         for cpu in self.cpus:
             if cpu.root.nr_running:
                 any_tasks = True
-            if self._next_balance[cpu.number] <= jiffies:
-                if kernel.config.nohz and cpu.is_idle():
-                    tickless.append(cpu)
-                else:
-                    self.rebalance_domains(cpu)
+            if_free, if_busy = self._next_balance[cpu.number]
+            if jiffies < if_free:
+                continue
+            if kernel.config.nohz and cpu.is_idle():
+                tickless.append(cpu)
+            elif jiffies >= if_busy or cpu.is_free():
+                self.rebalance_domains(cpu)
         if tickless and self._nohz_balancer_kick():
             for cpu in tickless:
                 self.rebalance_domains(cpu)

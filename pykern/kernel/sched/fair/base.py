@@ -133,6 +133,7 @@ class FairClass(SchedClass):
         fair_cpu = self.fair_cpus[cpu]
         if curr is not None and curr.sched_class is not self and fair_cpu.root.nr_running:
             fair_cpu.put_prev_task()
+            fair_cpu.drop_lone_delayed()
             self.tasks_arrived(fair_cpu)
         if fair_cpu.await_pick:
             self._explain_pick(fair_cpu)
@@ -150,6 +151,7 @@ class FairClass(SchedClass):
             cpu.dequeue_task(se, STOP if se.delayed else MOVE)
         se.cfs_rq.forget(se)
         detach_load_avg(se)
+        cpu.drop_lone_delayed()
 
     def task_joined(self, task: Task) -> None:
         if task.se is None:
@@ -173,14 +175,17 @@ class FairClass(SchedClass):
     def migrate(self, task: Task, cpu: int) -> None:
         """Move a task that waits, or that is asleep and delayed."""
         se: SchedEntity = task.se
-        target = self.fair_cpus[cpu]
-        se.cfs_rq.cpu.dequeue_task(se, MOVE)
+        source, target = se.cfs_rq.cpu, self.fair_cpus[cpu]
+        source.dequeue_task(se, MOVE)
+        source.drop_lone_delayed()
         self._set_task_cpu(se, target)
         if not se.delayed:  # the core learns where a sleeper is when it wakes
             self.kernel.queues.move(task.entity, cpu)
         target.enqueue_task(se, MOVE)
-        self._check_preempt(task, se, target, MOVE)
-        self.tasks_arrived(target)
+        target.drop_lone_delayed()
+        if se.on_rq:
+            self._check_preempt(task, se, target, MOVE)
+            self.tasks_arrived(target)
 
     def tasks_arrived(self, cpu: FairCpu) -> None:
         """The CPU has more fair tasks than it had, or they have lost it to a higher class."""

@@ -98,6 +98,11 @@ class FairCpu:
                 return se
         return None
 
+    def drop_lone_delayed(self) -> None:
+        """With nobody to compete against, delayed tasks would only wait for the next pick to leave."""
+        if self.root.nr_running and self.root.h_nr_running == self.root.h_nr_delayed:
+            self.pick_task()
+
     def set_next_task(self, se: SchedEntity) -> None:
         """Levels at which nothing changes are left alone, so a group keeps what is left of its slice."""
         self.running = se

@@ -70,7 +70,8 @@ class Puller:
         for se in candidates:
             if idleness is not Idleness.BUSY and src.nr_running <= 1:
                 break  # or the two would take the last task from each other for ever
-            assert se.task
+            if not se.task or not se.on_rq:  # it was delayed, and has left with the last of the others
+                continue
             some_pinned |= not se.task.can_run_on(dst.number)
             if self.can_migrate_task(se, dst, domain) and (worth := self._worth(se, domain, imbalance, left)):
                 self.fair.migrate(se.task, dst.number)

@@ -136,3 +136,10 @@ def test_the_upgrade_hurts_audio_and_a_short_slice_mends_it():
     assert p95("cfs-6.1") < 100 * US
     assert p95("eevdf") > 3 * MS
     assert p95("eevdf", "audio:slice=400us") < 100 * US
+
+
+@pytest.mark.parametrize("sched", ["eevdf", "cfs-6.1", "cfs"])
+def test_the_kernels_before_it_say_that_they_ignore_a_slice(sched):
+    warnings = run(sliced(hog("a"), 1), sched=sched, duration=1).trace.warnings
+    ignored = f"{sched} ignores the slice that a task asks for; these heed it: eevdf"
+    assert warnings == ([] if sched == "eevdf" else [ignored])

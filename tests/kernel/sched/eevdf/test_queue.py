@@ -367,3 +367,14 @@ def test_a_task_that_a_pick_already_due_passes_over_is_told_why():
     rig.wake(debtor)
     rig.schedule()
     assert rig.reasons(debtor)[0].startswith("not eligible")
+
+
+def test_a_delayed_task_leaves_with_the_last_of_its_rivals():
+    rig = eevdf(cpus=2)
+    delayed, rival = rig.start(2)
+    rig.elapse(1)
+    rig.sleep()
+    rig.occupy()
+    assert delayed.on_rq
+    rig.fair.migrate(rival.task, 1)
+    assert (delayed.on_rq, rig.cpus[0].nr_running) == (False, 1)

@@ -284,3 +284,23 @@ def test_an_offline_cpu_does_not_count_in_the_average(sched):
 def test_hogs_spread_over_cores_before_they_share_one():
     result = run(freed("a"), freed("b"), sched="cfs-6.1", topology="1x2x2", duration=200)
     assert sorted(result.cpus_of(name)[-1] // 2 for name in "ab") == [0, 1]
+
+
+def test_an_offline_cpu_pulls_nothing():
+    scene = Scene(3, offline="0")
+    scene.fill(1, 1000, 1000)
+    assert not scene.pull()
+
+
+@pytest.mark.parametrize(("busy", "first_pull"), [(False, 2), (True, 31)])
+def test_a_cpu_first_balances_after_a_ms_for_each_cpu_or_if_busy_16_times_that_less_a_tick(busy, first_pull):
+    rig = Rig("cfs-6.1", cpus=2, sysctl={"migration_cost_ns": 0})
+    if busy:
+        rig.start(cpus=[0], nice=19)
+    rig.start(4, cpu=1)
+    balancer = rig.fair.smp.newidle_balance.__self__
+    for _ in range(first_pull):
+        assert rig.cpus[1].nr_running == 4
+        rig.tick(1, cpu=1)
+        balancer._tick(None)
+    assert rig.cpus[1].nr_running < 4

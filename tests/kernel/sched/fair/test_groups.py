@@ -26,6 +26,7 @@ def test_weights_nest_and_a_group_gains_nothing_by_its_number_of_tasks(sched):
     tasks = hog("root"), hog("app", taskgroup="/a"), *hogs(3, taskgroup="/a/b")
     result = grouped(*tasks, groups={"/a": group(300), "/a/b": group(50)}, sched=sched, duration=1500)
     assert shares(result, "root", "app", "hog-0") == pytest.approx([25, 50, 25 / 3], abs=1)
+    assert not result.trace.warnings
 
 
 def test_androids_background_group_gets_4_83_percent():
