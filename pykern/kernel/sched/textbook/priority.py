@@ -32,14 +32,15 @@ class PriorityClass(SchedClass):
     def urgency(self, task: Task) -> int:
         return self.rule.key(task)
 
-    def enqueue(self, task: Task) -> None:
-        self.ready.add(task)
-
     def dequeue(self, task: Task) -> None:
         self.ready.remove(task)
 
-    def pick_next(self, cpu: int) -> Task | None:
-        return self.ready.first(cpu)
+    def pick_next_task(self, cpu: int) -> Task | None:
+        return self.ready.take_first(cpu)
+
+    def put_prev_task(self, task: Task, runnable: bool) -> None:
+        if runnable:
+            self.ready.add(task)
 
     def preempts(self, woken: Task, running: Task) -> bool:
         return woken.rank < running.rank

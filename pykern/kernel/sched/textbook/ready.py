@@ -33,6 +33,13 @@ class ReadyQueue:
             return own[0]
         return task
 
+    def take_first(self, cpu: int) -> Task | None:
+        if not (self._picky or self.bound):
+            return self.shared.pop(0) if self.shared else None
+        if task := self.first(cpu):
+            self.remove(task)
+        return task
+
     def first_from(self, rank: int) -> Task | None:
         """Of the shared tasks, which on one CPU are all."""
         index = bisect_left(self.shared, rank, key=_RANK)

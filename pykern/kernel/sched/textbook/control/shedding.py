@@ -6,7 +6,7 @@ from collections import Counter
 from typing import TYPE_CHECKING
 
 from pykern.base.errors import PykernError
-from pykern.kernel.sched.textbook.control.admission import Backlog
+from pykern.kernel.sched.textbook.control.backlog import Backlog
 from pykern.kernel.sched.textbook.control.job import BACKGROUND, Job
 from pykern.kernel.sched.textbook.control.stream import JobStream, Manager
 from pykern.trace.extras import Amount, Unit
