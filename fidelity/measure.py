@@ -12,6 +12,7 @@ SWITCH = re.compile(
     r"next_comm=(.*) next_pid=(\d+)"
 )
 WAKEUP = re.compile(r"\[\d+\].*? (\d+\.\d+): sched_wakeup: comm=.* pid=(\d+) ")
+TICK = "softirq_raise: vec=1 "  # as Linux 3.7 does on every one
 INSTANCE = re.compile(r"-\d+$")
 LONGEST_WAIT_US = 2e6  # a longer one is a hole in the trace
 TOLERANCE = {  # relative, and absolute in the figure's unit
@@ -60,7 +61,7 @@ class Task:
 
 def measure(lines: Iterable[str]) -> Figures:
     """The instances of a task, such as build-0 and build-1, are taken together."""
-    tasks, totals, now = defaultdict[int, Task](Task), Counter(switches=0, migrations=0), 0.0
+    tasks, totals, now = defaultdict[int, Task](Task), Counter(switches=0, migrations=0, ticks=0), 0.0
     for line in lines:
         if found := SWITCH.search(line):
             cpu, now, task = int(found[1]), float(found[2]) * 1e6, tasks[int(found[6])]
@@ -72,6 +73,8 @@ def measure(lines: Iterable[str]) -> Figures:
         elif found := WAKEUP.search(line):
             now = float(found[1]) * 1e6
             tasks[int(found[2])].wake(now)
+        elif TICK in line:
+            totals["ticks"] += 1
     namesakes = defaultdict(list)
     for task in tasks.values():
         task.leave(now, asleep=True)

@@ -8,6 +8,7 @@ import contextlib
 import csv
 import io
 import json
+import lzma
 import re
 import sys
 import tempfile
@@ -29,14 +30,16 @@ SETS = {
     "programs-later": ("programs", r"cfs-6|eevdf"),
 }
 MODES = ("model", "replay", "cross")
+BASELINES = ("itself", "unchanged")  # for scale: the real kernel's first run, and the other scheduler's
 FEWEST_WAKEUPS = 20  # of a task in a field trace, to judge its latency
 
 
 @dataclass(frozen=True)
 class Case:
     name: str
-    arguments: tuple[object, ...]  # of pykern replay
+    arguments: tuple[object, ...]  # of pykern replay; for a baseline, its recording
     real: Mapping[str, list[float]] | None  # None: the trace is judged against itself
+    baseline: bool = False
 
 
 def recorded_cases(folder: Path, pattern: str, mode: str) -> Iterator[Case]:
@@ -48,6 +51,16 @@ def recorded_cases(folder: Path, pattern: str, mode: str) -> Iterator[Case]:
             if mode != "model" and "workload" in case:
                 arguments += unrecorded(json.loads((folder / case["workload"]).read_text()))
             yield Case(name, tuple(arguments), case["real"])
+
+
+def baseline_cases(folder: Path, pattern: str, mode: str) -> Iterator[Case]:
+    source = "replay" if mode == "itself" else "cross"
+    for name, case in json.loads((folder / "index.json").read_text()).items():
+        if source in case["sources"] and re.search(pattern, name):
+            real = {key: runs[1:] if mode == "itself" else runs for key, runs in case["real"].items()}
+            yield Case(
+                name, (folder / case["sources"][source],), {key: it for key, it in real.items() if it}, True
+            )
 
 
 def unrecorded(workload: dict[str, Any]) -> Iterator[str]:
@@ -103,6 +116,9 @@ def judge(case: Case) -> tuple[int, list[str]]:
         real = {
             key: [own[key]] for task in busy for key in (f"{task} latency_mean_us", f"{task} latency_p95_us")
         }
+    if case.baseline:
+        with lzma.open(str(case.arguments[0]), "rt") as lines:
+            return len(real), misses(measure(lines), real)
     try:
         return len(real), misses(figures_of("replay", *case.arguments), real)
     except RuntimeError as error:
@@ -116,9 +132,11 @@ def main() -> None:
     parser.add_argument("--misses", action="store_true", help="list the figures that are out of range")
     options = parser.parse_args()
     groups = {
-        (name, mode): list(recorded_cases(HERE / folder, pattern, mode))
+        (name, mode): list(
+            (baseline_cases if mode in BASELINES else recorded_cases)(HERE / folder, pattern, mode)
+        )
         for name, (folder, pattern) in SETS.items()
-        for mode in MODES
+        for mode in (*MODES, *BASELINES)
     }
     has_field = options.field and (options.field / "SOURCES.tsv").is_file()
     if has_field:
@@ -130,14 +148,14 @@ def main() -> None:
     }
     if not wanted:
         sys.exit(f"no case matches '{options.pattern}'")
-    print(f"{'set':16}{'mode':8}{'cases':>5}{'in range':>15}{'score':>9}")
+    print(f"{'set':16}{'mode':10}{'cases':>5}{'in range':>15}{'score':>9}")
     with ProcessPoolExecutor() as pool:
         for (name, mode), cases in wanted.items():
             results = list(pool.map(judge, cases))
             total = sum(count for count, _ in results)
             near = total - sum(len(lines) for _, lines in results)
             score = 100 * near / max(total, 1)
-            print(f"{name:16}{mode:8}{len(cases):5}{f'{near} of {total}':>15}{score:7.1f} %", flush=True)
+            print(f"{name:16}{mode:10}{len(cases):5}{f'{near} of {total}':>15}{score:7.1f} %", flush=True)
             for case, (_, lines) in zip(cases, results, strict=True):
                 print("".join(f"    {case.name}: {line}\n" for line in lines if options.misses), end="")
     if not has_field:

@@ -86,6 +86,7 @@ def test_the_scoring_script_measures_a_trace(tmp_path):
         {
             "switches": 4,
             "migrations": 0,
+            "ticks": 0,
             "job cpu_ms": 11,
             "job wakeups": 2,
             "job latency_mean_us": 3000,
