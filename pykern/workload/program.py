@@ -270,6 +270,12 @@ class SourceStep:
     source: ClassVar[str]
 
 
+class SourceWait(SourceStep):
+    """One that waits for the task's next job, as a sleep does. Waiting for a disk is part of a job."""
+
+    __slots__ = ()
+
+
 @dataclass(frozen=True, slots=True)
 class EventLoop(SourceStep):
     """Run these programs on one thread, until all have ended.
