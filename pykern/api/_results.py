@@ -11,7 +11,6 @@ from pykern.analysis.run import Run, Stages, emulated, stage
 from pykern.analysis.spread import is_tail, repeated
 from pykern.analysis.trust import Trust
 from pykern.api._shown import Charted
-from pykern.api._shown import Shown as Shown
 from pykern.base.errors import PykernError
 from pykern.base.output import StrPath, write_whole
 from pykern.report import data, verdict
