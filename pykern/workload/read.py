@@ -3,7 +3,7 @@
 import re
 
 from pykern.workload.rtapp.reader import read_rtapp
-from pykern.workload.rtapp.syntax import BLANK
+from pykern.workload.rtapp.size import BLANK
 from pykern.workload.workload import Workload
 
 _JSON_OBJECT = re.compile(rf"{BLANK}\{{{BLANK}(?:[\"'}}\u201c]|/\*|\w+\s*:|\Z)", re.DOTALL)

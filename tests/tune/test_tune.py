@@ -132,8 +132,8 @@ def test_a_fix_must_hold_at_offsets_that_the_search_did_not_see():
 def test_a_replay_that_misses_the_cause_offers_nothing(monkeypatch):
     inferred = _options.as_workload
 
-    def audio_alone(loaded, *changes):
-        found = inferred(loaded, *changes)
+    def audio_alone(loaded, *changes, **more):
+        found = inferred(loaded, *changes, **more)
         tasks = (
             replace(it, program=()) if it.name.startswith(("build", "video")) else it for it in found.tasks
         )

@@ -7,8 +7,8 @@ from decimal import Decimal
 from pykern.base.errors import PykernError
 from pykern.workload import limits
 from pykern.workload.rtapp.node import Node, Place, shortened
+from pykern.workload.rtapp.size import BLANK, value_too_many
 
-BLANK = r"(?:[\s\ufeff]++|(?://|\#)[^\n]*+|/\*.*?\*/)*+"
 _TOKEN = re.compile(
     BLANK
     + r"""(?: (?P<mark>   [{}\[\]:,] )
@@ -18,28 +18,15 @@ _TOKEN = re.compile(
             | (?P<other>  [^\s{}\[\]:,]*+ ) )""",
     re.VERBOSE | re.DOTALL,
 )
-# Each value but the outermost follows a comma or an opening bracket, outside strings and comments.
-_PLAIN = r"""[^,\[{"'/\#]*+"""
-_PASSED_OVER = rf"""(?: "(?:[^"\\\n]++|\\.)*+"? | '[^'\n]*+'? | (?://|\#)[^\n]*+ | /\*.*?(?:\*/|\Z) | /
-                      | [,\[{{] (?={BLANK}[}}\]]) )"""
-_COMMONEST = rf"""{_PLAIN} (?:"[^"\\\n]*+"{_PLAIN})?+ [,\[{{] (?=\s*+["\d])"""  # twice as fast
-_TO_NEXT_VALUE = rf"{_COMMONEST} | {_PLAIN} (?:{_PASSED_OVER}{_PLAIN})*+ ."
 _WORDS = {"true": True, "false": False, "null": None}
 _SURROGATE = re.compile("[\ud800-\udfff]")
 
 
 def parse_json(text: str, origin: str) -> Node:
     file = Place(origin, text)
-    _check_size(file)
+    if (offset := value_too_many(text)) is not None:
+        raise file.error(offset, f"more than {limits.VALUES:,} values, the limit for a file")
     return _Parser(file).document()
-
-
-def _check_size(file: Place) -> None:
-    """Count the values in one match, since parsing so many would take many times as long."""
-    if sum(map(file.text.count, ",[{")) < limits.VALUES:
-        return
-    if too_many := re.match(f"(?>{_TO_NEXT_VALUE}){{{limits.VALUES}}}+", file.text, re.VERBOSE | re.DOTALL):
-        raise file.error(too_many.end(), f"more than {limits.VALUES:,} values, the limit for a file")
 
 
 class _Parser:

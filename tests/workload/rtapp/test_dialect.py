@@ -6,6 +6,7 @@ import pykern
 from pykern.base.units import MS, US
 from pykern.workload import limits
 from pykern.workload import program as p
+from pykern.workload.rtapp import size
 from tests.workload.helpers import file_of, read, refusal, task_of
 
 SAVED = {"pykern_format": 1}
@@ -130,3 +131,11 @@ def test_values_are_counted_exactly_and_before_parsing(monkeypatch):
     assert len(read(text).tasks) == 1
     monkeypatch.setattr(limits, "VALUES", 8)
     assert refusal(text.replace("1", "oops")) == "in: line 2: more than 8 values, the limit for a file"
+
+
+def test_commas_in_strings_are_no_values(monkeypatch):
+    monkeypatch.setattr(limits, "VALUES", 7)
+    monkeypatch.setattr(size, "_CHUNK", 5)
+    file = {"warnings": ['a\\", ' * 9, "b,/\\"], "tasks": {"t": {"run": 1}}}
+    assert len(read(file).tasks) == 1
+    assert refusal(file | {"warnings": ["x"] * 9}) == "in: line 1: more than 7 values, the limit for a file"
