@@ -276,19 +276,27 @@ def test_some_what_ifs_place_for_themselves(options):
     assert pykern.replay(crowded().trace(), placement="recorded", **options).figure("p50", "t8") < 10 * US
 
 
-@pytest.mark.parametrize(("kworker_wins", "group"), [(True, "/user"), (False, "/")])
-def test_user_tasks_get_a_group_if_kernel_threads_alone_preempt_them(kworker_wins, group):
-    recording = Recording(1, names={5: "kworker/0:1"})
-    for n in range(2 * ROUNDS):
-        now, woken = 10_000 * n, 5 if n % 2 else 8
+@pytest.mark.parametrize(
+    ("winners", "outside"),
+    [
+        (["kworker/0:1"], {"kworker/0:1"}),
+        (["kworker/0:1", "netd"], {"kworker/0:1", "netd"}),
+        (["kworker/0:1", "GC"], {"kworker/0:1"}),
+        ([], {"kworker/0:1", "netd", "GC", "t7", "t8"}),
+    ],
+    ids=["kernel threads", "a daemon too", "an app's thread too", "no group"],
+)
+def test_user_tasks_get_a_group_if_kernel_threads_preempt_them_and_their_peers_do_not(winners, outside):
+    recording = Recording(1, names={4: "kworker/0:1", 5: "netd", 6: "GC"})
+    for n, woken in enumerate([4, 5, 6, 8] * ROUNDS):
+        now = 10_000 * n
         recording.stay(now, now + 1000, 0, 7)
         recording.wake(now + 100, woken, 0, waker=7, flags="d..3")
-        if woken == 5 and kworker_wins:
+        if recording.name(woken) in winners:
             recording.stay(now + 102, now + 150, 0, woken, over=7)
         else:
             recording.stay(now + 1000, now + 1050, 0, woken)
-    workload = recording.workload()
-    assert [spec(workload, name).taskgroup for name in ("kworker/0:1", "t7", "t8")] == ["/", group, group]
+    assert {task.name for task in recording.workload().tasks if task.taskgroup == "/"} == outside
 
 
 @pytest.mark.parametrize(
