@@ -24,8 +24,8 @@ class RecordedPlaces:
         stays, runs = wakeups.stays, wakeups.runs
         begins = wakeups.first_run | (np.roll(stays.state[runs], 1) != State.RUNNABLE)  # a burst
         begins[wakeups.run] = True
-        table = np.empty((3, len(runs)), np.int16)
-        table[0], table[1], table[2] = stays.cpu[runs], Source.LOCAL, UNKNOWN_STATE
+        table = np.array([stays.cpu[runs]] * 3)
+        table[1], table[2] = Source.LOCAL, UNKNOWN_STATE
         table[:, wakeups.run] = wakeups.cpu, exits.source, exits.state
         numbers, self._places = _numbered_places(table[:, begins], np.cumsum(begins) - 1, stays.cpu[runs])
         kept = wakeups.first_run[begins] | starts(numbers)
