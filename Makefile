@@ -11,7 +11,7 @@ demo: $(VENV)/.built
 	$(BIN)/pykern compare traces/desktop.cfs.1cpu.hz1000.ftrace.xz
 
 test: $(VENV)/.built $(VENV)/.extra-test
-	$(BIN)/pytest -q
+	$(BIN)/pytest -q -n auto -p no:benchmark
 
 fidelity: $(VENV)/.built
 	$(BIN)/python -m fidelity.score --field $(FIELD)

@@ -10,6 +10,7 @@ from pykern.base.units import MS
 from pykern.kernel import emulate
 from pykern.kernel.core import Kernel
 from pykern.kernel.emulation import Emulation
+from pykern.runqueue.protocol import FULL_SPEED
 from pykern.trace.events import IDLE, Kind, State
 from pykern.workload.program import SetAffinity, walk
 from tests.kernel.random_workloads import random_case
@@ -71,7 +72,7 @@ def test_tasks_are_in_one_place_and_no_time_or_wakeup_is_lost(seed):
 
     assert cpu_time.sum() == trace.cpus * 150 * MS
     for task in kernel.tasks:
-        assert task.work_done <= cpu_time[task.id]
+        assert task.work_done <= cpu_time[task.id] * max(kernel.capacities) / FULL_SPEED
         assert task.entity.on_rq == (task.id in awake)
         if task.entity.on_cpu and not kernel.rqs[task.entity.cpu].need_resched:
             assert task.can_run_on(task.entity.cpu)

@@ -25,12 +25,15 @@ def test_emulated_overhead_is_counts_times_costs(nohz, ticks):
     assert found.total_share == pytest.approx((ticks * 5 + 200 * 1) / 1e6)
 
 
-def test_the_command_covers_every_class_operation_and_length(capsys, tmp_path):
+def test_the_command_covers_every_class_operation_and_length(capsys, tmp_path, monkeypatch):
+    monkeypatch.setattr("pykern.overhead.operations.SAMPLES", 3)
     with pytest.raises(SystemExit) as done:
         main(["bench", "sample:idle", "--duration", "1s", "--json", "--html", str(tmp_path / "bench.html")])
     data = json.loads(capsys.readouterr().out)
     assert done.value.code == 0
-    assert len({(it["sched"], it["operation"], it["tasks"]) for it in data["operations"]}) == 3 * 5 * 9
+    assert len({(it["sched"], it["operation"], it["tasks"]) for it in data["operations"]}) == 7 * 5 * 9
+    in_c = {it["sched"] for it in data["operations"] if it["timed_in"] == "c"}
+    assert in_c == {"cfs", "rt", "bfs"}
     assert all(0 <= it["low_ns"] <= it["median_ns"] <= it["high_ns"] for it in data["operations"])
     ticking = [it["ticks"] for it in data["emulated"]["machines"] if not it["nohz"]]
     assert ticking == [100, 250, 300, 1000]

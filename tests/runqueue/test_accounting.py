@@ -18,7 +18,7 @@ from pykern.trace.reasons import Reason
 from pykern.workload.program import Scheduling
 from pykern.workload.workload import TaskSpec, Workload
 
-RECORDING = Path(__file__).parents[1] / "recordings/nice.cfs.1cpu.hz1000.ftrace.xz"
+RECORDING = Path(__file__).parents[2] / "fidelity/recordings/nice.cfs.1cpu.hz1000.ftrace.xz"
 
 
 @pytest.mark.parametrize("backend", ["c", "python"])

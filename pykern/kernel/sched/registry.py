@@ -44,7 +44,7 @@ def check_scheduler(sched: str | type) -> None:
     if sched not in schedulers():
         from pykern.kernel.sched.custom.loading import user_class
 
-        user_class(sched, schedulers())
+        user_class(sched)
 
 
 def task_keys() -> dict[str, Callable[[TaskSpec, str], TaskSpec]]:

@@ -1,25 +1,20 @@
 """Finding a user's scheduler: in a file, or by an installed package's entry point."""
 
 import sys
-from collections.abc import Iterable
 from pathlib import Path
 from types import ModuleType
 
 from pykern.base.errors import PykernError, suggestion
 from pykern.kernel.sched.base import SchedClass
 from pykern.kernel.sched.custom.checked import describe_failure
+from pykern.kernel.sched.registry import schedulers
 
 ENTRY_POINTS = "pykern.schedulers"
 
 
-def user_class(sched: str | type, built_in: Iterable[str] = ()) -> type[SchedClass]:
-    """`built_in` are the names to suggest for a misspelt one."""
+def user_class(sched: str | type) -> type[SchedClass]:
     found = (
-        sched
-        if not isinstance(sched, str)
-        else _from_file(sched)
-        if ".py" in sched
-        else _installed(sched, built_in)
+        sched if not isinstance(sched, str) else _from_file(sched) if ".py" in sched else _installed(sched)
     )
     if not (isinstance(found, type) and issubclass(found, SchedClass)):
         raise PykernError(f"scheduler {sched} is not a subclass of pykern.SchedClass")
@@ -54,12 +49,12 @@ def _from_file(sched: str) -> object:
     return getattr(module, name)
 
 
-def _installed(name: str, built_in: Iterable[str]) -> object:
+def _installed(name: str) -> object:
     from importlib.metadata import entry_points
 
     installed = entry_points(group=ENTRY_POINTS)
     if name not in installed.names:
-        known = [*built_in, *sorted(installed.names), "FILE.py:CLASS"]
+        known = [*schedulers(), *sorted(installed.names), "FILE.py:CLASS"]
         raise PykernError(f"unknown scheduler '{name}': {suggestion(name, known)}")
     try:
         return installed[name].load()
