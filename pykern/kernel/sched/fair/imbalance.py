@@ -93,7 +93,6 @@ class Imbalance:
         self.kind, self.amount = Migration.LOAD, 0.0
         self.local = GroupStats(domain.own_group, self._cpus_of(domain.own_group), self.span.imbalance_pct)
         others = [stats for group in domain.other_groups() if (stats := self._stats(group))]
-        self.util = self.local.util + sum(stats.util for stats in others)
         self.busiest = max(filter(self._can_be_helped, others), key=GroupStats.need, default=None)
         if self.busiest:
             groups = [self.local, *others]

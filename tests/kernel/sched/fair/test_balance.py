@@ -304,3 +304,54 @@ def test_a_cpu_first_balances_after_a_ms_for_each_cpu_or_if_busy_16_times_that_l
         rig.tick(1, cpu=1)
         balancer._tick(None)
     assert rig.cpus[1].nr_running < 4
+
+
+@pytest.mark.parametrize(
+    ("options", "tasks", "capacity", "util", "kicks"),
+    [
+        ({}, [0, 0, 0, 0], 1024, 0, False),
+        ({}, [1, 0, 0, 0], 1024, 0, False),
+        ({}, [2, 0, 0, 0], 1024, 0, True),
+        ({}, [1, 1, 0, 0], 1024, 0, True),  # two busy CPUs share a cache
+        ({"topology": "2x2x1"}, [1, 0, 1, 0], 1024, 0, False),
+        ({}, [1, 0, 0, 0], 875, 0, True),
+        ({"speeds": "0-1=0.5"}, [1, 1, 0, 0], 512, 409, False),
+        ({"speeds": "0-1=0.5"}, [1, 0, 0, 0], 512, 410, True),
+        ({"speeds": "2-3=0.5"}, [1, 0, 0, 0], 1024, 1024, False),  # there is no faster CPU
+    ],
+)
+def test_what_makes_a_busy_cpu_kick_the_tickless_ones(options, tasks, capacity, util, kicks):
+    scene = Scene(4, **options)
+    for cpu, count in enumerate(tasks):
+        if count:
+            scene.fill(cpu, *[util] * count)
+    scene.cpus[0].capacity = capacity
+    scene.balancer._any_reduced = capacity < scene.cpus[0].capacity_orig
+    assert scene.balancer._nohz_balancer_kick() == kicks
+
+
+@pytest.mark.parametrize(("busy", "speaker"), [([], 0), ([0], 1), ([0, 1], 0)])
+def test_a_groups_first_idle_cpu_balances_for_it_or_else_its_first(busy, speaker):
+    scene = Scene(4, topology="2x2x1")
+    for cpu in busy:
+        scene.fill(cpu, 1000)
+    domains = scene.fair.smp.domains
+    speaks = [scene.balancer._speaks_for_its_group(scene.cpus[cpu], domains[cpu][1]) for cpu in (0, 1)]
+    assert speaks == [speaker == 0, speaker == 1]
+
+
+def test_the_levels_of_a_machine_with_threads_cores_and_packages():
+    domains = Scene(8, topology="2x2x2").fair.smp.domains[5]
+    assert [(it.span.numbers, it.own_group.numbers) for it in domains] == [
+        (range(4, 6), range(5, 6)),
+        (range(4, 8), range(4, 6)),
+        (range(8), range(4, 8)),
+    ]
+    assert [
+        (it.span.imbalance_pct, it.span.cache_nice_tries, it.interval_ms, it.outermost) for it in domains
+    ] == [
+        (110, 0, 2, False),
+        (117, 1, 4, False),
+        (117, 1, 8, True),
+    ]
+    assert [it.span.shares_cache for it in domains] == [True, True, False]

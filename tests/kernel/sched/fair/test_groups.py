@@ -229,3 +229,33 @@ def test_no_group_gets_more_than_its_quota_and_what_it_may_owe(seed):
             # A window meets one period more than it spans. Each CPU may overrun by a tick, and later
             # windows may use the slice that it drew before them.
             assert had <= (periods + 1) * limit.quota / MS + cpus * (1000 / hz + 5 * bool(start))
+
+
+def test_time_asleep_in_a_throttled_group_is_not_time_throttled_even_for_a_delayed_task():
+    rig = Rig("eevdf", {"/q": group(quota=30)})
+    delayed, waiting = rig.start(2, taskgroup="/q")
+    rig.elapse(0.5)
+    rig.sleep()
+    cpu, queue = rig.cpus[0], delayed.cfs_rq
+    cpu.throttle(queue)
+    rig.elapse(10)
+    rig.wake(delayed)
+    rig.elapse(5)
+    cpu.unthrottle(queue)
+    rig.schedule()
+    rig.sleep()
+    rig.sleep()
+    assert not delayed.on_rq and not waiting.on_rq
+    assert (delayed.throttled_time, waiting.throttled_time) == (ms(5), ms(15))
+
+
+def test_a_throttled_groups_load_stands_still():
+    rig = Rig("cfs-6.1", {"/q": group(quota=90)}, cpus=2)
+    member = rig.start(taskgroup="/q")
+    rig.elapse(33.554432)
+    cpu, queue = rig.cpus[0], member.cfs_rq
+    cpu.throttle(queue)
+    assert (cpu.nr_running, cpu.is_idle(), rig.root.load) == (0, True, 0)
+    rig.elapse(500)
+    cpu.unthrottle(queue)
+    assert (queue.avg.load, cpu.nr_running) == (pytest.approx(512), 1)

@@ -83,10 +83,10 @@ def test_a_waker_of_many_does_not_gather_them(waker_flips, wakee_flips, chosen):
 def test_flips_count_changes_of_wakee_and_halve_each_second():
     rig = machine([0], 2)
     one, other = rig.add(1), rig.add(1)
-    for wakee in (one, one, other, one, other, other):
+    for wakee in (other, one, one, other, one, other, other):
         rig.fair.select_task_rq(wakee.task, 0, 0)
-    assert rig.cpus[0].running.wakee_flips == 4
-    for after, flips in ((1000, 4), (1, 2), (1, 2)):
+    assert rig.cpus[0].running.wakee_flips == 5
+    for after, flips in ((1000, 5), (1, 2), (1, 2)):
         rig.elapse(after)
         rig.fair.select_task_rq(other.task, 0, 0)
         assert rig.cpus[0].running.wakee_flips == flips

@@ -51,3 +51,25 @@ def test_hogs_in_a_group_are_spread_over_the_cpus():
 def test_a_cpu_that_runs_out_of_work_pulls_at_once():
     result = run(task("brief", Run(ms(20.9)), cpus=[0]), *hogs(2, taskgroup="/a"), cpus=2, duration=40)
     assert [start for n in range(2) for start, _, cpu in result.stays[f"hog-{n}"] if cpu == 0] == [20.9]
+
+
+def test_with_every_task_in_the_root_group_hogs_end_up_spread_as_under_plain_cfs():
+    def last_cpus(**options):
+        result = run(*hogs(6), cpus=3, hz=250, duration=1500, **options)
+        return sorted(result.cpus_of(f"hog-{n}")[-1] for n in range(6))
+
+    assert last_cpus(workload={"taskgroups": UNUSED}) == last_cpus() == [0, 0, 1, 1, 2, 2]
+
+
+def test_the_balancer_sees_the_load_at_the_last_tick_and_an_average_that_goes_half_way():
+    rig = Rig("cfs", UNUSED, cpus=2)
+    rig.start(2, cpus=[0])
+    smp = rig.fair.smp
+    assert smp.loads.any_overloaded()
+    for average in (1024, 1536):
+        rig.elapse(1)
+        smp._tick(None)
+        assert smp.loads.cfs_rqs[0].cpu_load == (2048, average)
+    assert smp.loads.source_loads(range(2), 2) == [1536, 0]
+    rig.sleep()
+    assert (smp.loads.cpu_load(0, 2, local=True), smp.loads.any_overloaded()) == (1536, False)
