@@ -130,6 +130,9 @@ class BlockLayer(Source):
             )
             if self._latencies[write]:
                 extras.add(Samples(f"{kind}_latency", f"{kind} latency", dict(self._latencies[write])))
+        heeded = any(disk.settings.iosched == "cfq" for disk in self.disks.values())
+        if not heeded and any(task.spec.ioprio for task in self.kernel.tasks):
+            self.kernel.warn("I/O priorities change nothing here: only --iosched cfq heeds them")
         rows = []
         for disk in self.disks.values():
             served = [it._replace(end=min(it.end, now)) for it in disk.served if it.start < now]

@@ -43,5 +43,9 @@ def boot(interpreter: Interpreter) -> None:
     def warn_of_idle_options() -> None:
         if "iosched" in kernel.config.platform and "block I/O" not in platform.sources:
             kernel.warn("--iosched changes nothing here: no task did any I/O")
+        elif (idle := kernel.config.platform.keys() - {"profile"}) and not platform.sources:
+            kernel.warn(
+                f"no task did anything that these platform settings bear on: {', '.join(sorted(idle))}"
+            )
 
     kernel.on_end.append(warn_of_idle_options)

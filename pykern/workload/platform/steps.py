@@ -5,7 +5,7 @@ from enum import StrEnum
 from typing import Literal
 
 from pykern.base.units import US
-from pykern.workload.program import Duration, SourceStep, typical
+from pykern.workload.program import Duration, SourceStep, SourceWait, typical
 
 Offset = int | Literal["next", "random"]
 """'next' goes on from the task's last use, and starts again at the end."""
@@ -149,7 +149,7 @@ class Complete(LockStep):
 
 
 @dataclass(frozen=True, slots=True)
-class AwaitCompletion(LockStep):
+class AwaitCompletion(LockStep, SourceWait):
     name: str
 
 
@@ -194,7 +194,7 @@ class Screen(AndroidStep):
 
 
 @dataclass(frozen=True, slots=True)
-class Alarm(AndroidStep):
+class Alarm(AndroidStep, SourceWait):
     """Sleep on a clock that runs on in suspend, and ends it."""
 
     duration: Duration

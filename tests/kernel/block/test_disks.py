@@ -148,3 +148,15 @@ def test_the_output_says_what_was_not_checked():
     assert play({"t": once({"run": 5})}, machine={"iosched": "noop"}).trace.warnings == [
         "--iosched changes nothing here: no task did any I/O"
     ]
+
+
+def test_options_that_change_nothing_are_named():
+    assert (
+        "only --iosched cfq heeds"
+        in play({"t": once(read(), ioprio="idle")}, iosched="noop").trace.warnings[0]
+    )
+    assert (
+        play({"t": once({"run": 5})}, machine={"platform": {"ram": "2GB"}})
+        .trace.warnings[0]
+        .endswith(": ram")
+    )
