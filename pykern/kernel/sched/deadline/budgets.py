@@ -105,7 +105,7 @@ class Budgets:
     def _resize(self, server: Server) -> None:
         if self.resize:
             server.reservation = self.resize(server)
-            self.reclaiming.activated(server)
+        self.reclaiming.refilled(server)
 
     def _record(self, server: Server) -> None:
         task = server.task

@@ -29,6 +29,9 @@ class NoReclaiming:
     def activated(self, server: Server) -> None:
         """Also when an active server's reservation changes."""
 
+    def refilled(self, server: Server) -> None:
+        """It has a fresh budget, by the reservation that it has now."""
+
     def idled(self, server: Server, job_done: bool, now: int, next_in_line: NextInLine) -> Server | None:
         """Gives the server that gains by it, if one does."""
         return None
@@ -65,13 +68,20 @@ class Grub(NoReclaiming):
                 self._rate -= self._counted.pop(server)
 
     def activated(self, server: Server) -> None:
+        """A server that asks for less still has its old budget, so it counts as before until that is gone."""
         self._leaves_at.pop(server, None)
-        self._rate += server.bandwidth - self._counted.get(server, 0)
-        self._counted[server] = server.bandwidth
+        self._count(server, max(server.bandwidth, self._counted.get(server, server.bandwidth)))
+
+    def refilled(self, server: Server) -> None:
+        self._count(server, server.bandwidth)
+
+    def _count(self, server: Server, bandwidth: Fraction) -> None:
+        self._rate += bandwidth - self._counted.get(server, 0)
+        self._counted[server] = bandwidth
 
     def idled(self, server: Server, job_done: bool, now: int, next_in_line: NextInLine) -> None:
-        self._leaves_at[server] = server.zero_lag_time
-        heappush(self._leaving, (server.zero_lag_time, server.task.id, server))
+        self._leaves_at[server] = zero_lag = server.deadline - server.budget // self._counted[server]
+        heappush(self._leaving, (zero_lag, server.task.id, server))
         self.time_passed(0, now)
 
 

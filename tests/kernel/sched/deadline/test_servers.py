@@ -124,6 +124,12 @@ def test_no_reservation_harms_another(scheme, reservation):
     assert [harmed(seed, reclaim=scheme, reservation=reservation) for seed in range(6)] == [[]] * 6
 
 
+def test_under_grub_a_server_that_asks_for_less_counts_as_before_until_its_next_budget():
+    less = SetScheduling(Scheduling(Policy.DEADLINE, reservation=Reservation(ms(1), ms(10), ms(10))))
+    result = run(task("t", Run(ms(1)), less, Run(ms(99)), reserve=(5, 10)), reclaim="grub", duration=21)
+    assert result.times(Kind.SERVER) == [0, 10, 20]  # 5 at the rate 0.5, and then 1 at 0.1
+
+
 @pytest.mark.parametrize(("reservation", "end"), [("background", 5), ("hard", 9)])
 def test_a_spent_server_drops_to_the_background(reservation, end):
     job = task("job", Run(ms(3)), reserve=(1, 4), deadline=ms(20))
