@@ -69,7 +69,7 @@ def task_specs(history: History, parents: Ints, programs: Programs, remade: Flag
             delay=start if parent == NONE else None,
             pid=task.pid,
             first_name=task.first_name,
-            first_cpu=cpu,
+            first_cpu=cpu if bound or trace.scheduler != "bfs" else None,  # BFS has one queue for all
             slack=slack if slack > 0 else None,
             recorded_work=work,
         )

@@ -125,3 +125,11 @@ def test_an_event_loop_is_saved_and_read_back(tmp_path):
     pykern.convert(trace, saved)
     programs = {task.id: told(task.program) for task in pykern.load(saved).tasks}
     assert programs == {task.id: told(task.program) for task in inferred("make.bfs.1cpu.hz250").tasks}
+
+
+def test_tasks_that_are_mostly_woken_unasked_are_no_clients(tmp_path):
+    cpu = two_clients(tmp_path)
+    for pause in (3, 8, 5):
+        for client in "ab":
+            cpu.start(pause, "server").wake(1, client).switch(1, client).switch(1, "")
+    assert not any(isinstance(step, tuple) for step in cpu.programs()["server"])

@@ -169,3 +169,43 @@ def test_a_wake_up_before_a_gap_does_not_start_the_task_early(tmp_path):
     cpu.pids["c"] = 7
     programs = cpu.switch(50, "a").switch(2, "").programs()
     assert programs["a"] == ["run 1", "SleepUntil 53", "run 2", "Wait"]
+
+
+def test_a_hog_that_yields_in_even_rounds_goes_on_so(tmp_path):
+    cpu = Cpu(tmp_path).switch(0, "a")
+    for _ in range(10):
+        cpu.log(3, "sys_sched_yield()").log(0, "sys_sched_yield -> 0x0")
+    assert cpu.switch(1, "b", "R").programs()["a"] == [["run 3", "Yield"]]
+
+
+@pytest.mark.parametrize(("also_waits", "mode"), [(False, p.TimerMode.SKIP), (True, p.TimerMode.ABSOLUTE)])
+def test_a_task_woken_by_a_device_skips_a_slot_unless_it_has_other_waits(tmp_path, also_waits, mode):
+    cpu = ticking(tmp_path).start(4, "a")
+    if also_waits:
+        cpu.switch(0.5, "b").hand_over(0.2, "a").switch(0.3, "")
+    else:
+        cpu.switch(1, "")
+    workload = infer(cpu.start(4, "a").switch(1, "").trace())
+    assert {step.mode for step in steps(workload, "a", p.Timer)} == {mode}
+
+
+@pytest.mark.parametrize(("asleep", "wait"), [(27, "SleepJiffies"), (11, "SleepUntil 52")])
+def test_a_timeout_counts_only_if_it_ran_out(tmp_path, asleep, wait):
+    cpu = Cpu(tmp_path).switch(0, "a")
+    for _ in range(10):
+        cpu.log(4, "softirq_raise: vec=1 [action=TIMER]", "d.h1")
+    cpu.log(1, "timer_start: timer=ffff88007a3b5ed0 function=process_timeout expires=4294900007 [timeout=7]")
+    assert cpu.switch(0, "").start(asleep, "a").switch(1, "").programs()["a"][:2] == ["run 41", wait]
+
+
+def test_progress_only_rises_and_stays_below_one(tmp_path):
+    shares = []
+    infer(ticking(tmp_path).trace(), shares.append)
+    assert len(shares) >= 5
+    assert [0, *shares, 1] == sorted({0, *shares, 1})
+
+
+@pytest.mark.parametrize(("scheduler", "chosen"), [("cfs", False), ("bfs", True)])
+def test_where_bfs_first_ran_a_task_is_not_carried_over(scheduler, chosen):
+    (task,) = (it for it in inferred(f"pipeline.{scheduler}.2cpu.hz250").tasks if it.name == "init")
+    assert (task.first_cpu is None) is chosen
