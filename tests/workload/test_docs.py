@@ -43,6 +43,6 @@ def test_python(code, capsys):
 
 
 def test_every_event_and_setting_is_documented():
-    assert [
-        word for word in [*EVENTS, *PARSERS.keys() - TRAIT_KEYS] if not re.search(rf'`"?{word}["`]', TEXT)
-    ] == []
+    manual = "".join(page.read_text() for page in DOCS.glob("*.md"))
+    words = [*EVENTS, *PARSERS.keys() - TRAIT_KEYS]
+    assert [word for word in words if not re.search(rf'`"?{word}["`]', manual)] == []

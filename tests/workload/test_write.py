@@ -10,7 +10,19 @@ from pykern.api._inputs import sample_files
 from pykern.base.errors import PykernError
 from pykern.workload import limits
 from pykern.workload.overrides import apply_overrides
-from pykern.workload.program import Fork, Loop, Policy, Rename, Reservation, Run, Scheduling, SourceStep, Step
+from pykern.workload.program import (
+    Fork,
+    Loop,
+    Policy,
+    Rename,
+    Reservation,
+    Run,
+    Scheduling,
+    SourceStep,
+    SpanBegin,
+    SpanEnd,
+    Step,
+)
 from pykern.workload.workload import Arrival, Interrupt, LockProtocol, MachineHints, TaskSpec, Workload
 from pykern.workload.write import write_workload
 from tests.workload.helpers import read
@@ -47,7 +59,11 @@ def written(workload):
 
 
 def test_every_step_and_field_comes_back():
-    assert {type(step) for step in EVERY_STEP} | {Loop} == set(Step.__args__) - {SourceStep}
+    assert {type(step) for step in EVERY_STEP} | {Loop} == set(Step.__args__) - {
+        SourceStep,
+        SpanBegin,
+        SpanEnd,
+    }
     assert read(written(EVERYTHING)) == EVERYTHING
 
 
@@ -57,6 +73,13 @@ def test_what_later_kernels_and_theory_add_comes_back():
         replace(EVERYTHING, hints=hints), ["empty:value=2.5,levels=6ms 4ms,continuous=yes"]
     )
     assert workload.tasks[-1].traits.levels == (6_000_000, 4_000_000)
+    assert read(written(workload)) == workload
+
+
+def test_spans_come_back():
+    workload = replace(
+        EVERYTHING, tasks=(*EVERYTHING.tasks, TaskSpec("ui", "ui", (SpanBegin("a#b"), SpanEnd())))
+    )
     assert read(written(workload)) == workload
 
 
@@ -70,7 +93,9 @@ def test_a_converted_input_replays_identically(sample, tmp_path):
     pykern.convert(f"sample:{sample}", tmp_path / "saved.json")
     first, second = (pykern.replay(it, duration="1s") for it in (f"sample:{sample}", tmp_path / "saved.json"))
     assert np.array_equal(first.trace.events, second.trace.events)
-    assert first.to_dict() | {"input": "", "trust": None} == second.to_dict() | {"input": ""}
+    assert first.to_dict() | {"input": "", "trust": None, "recorded_kernel": None} == second.to_dict() | {
+        "input": ""
+    }
 
 
 def test_what_could_not_be_read_back_is_not_saved(monkeypatch, tmp_path):
