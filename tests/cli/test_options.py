@@ -19,10 +19,13 @@ def test_every_field_of_machine_has_a_flag():
     machine = parse(
         "--sched edf --cpus 4 --topology 1x2x2 --hz 250 --no-nohz --highres --preempt none --seed 0 "
         "--sysctl rr_interval=3 --cost switch=2us --cost tick=0 --idle-latency 1ms --duration 2s "
-        "--offset 10us --partitioned --reservation soft --reclaim grub --backend python"
+        "--offset 10us --partitioned --reservation soft --reclaim grub --backend python "
+        "--speeds 1,0.5 --offline 2,3 --placement model --overload robust --aperiodic slack --feedback qram "
+        "--no-preemptive --param server_budget=1ms --iosched cfq --profile android --platform ram=256MB"
     )
     assert machine.keys() == {field.name for field in fields(Machine)}
     assert (machine["hz"], machine["nohz"], machine["costs"]) == (250, False, {"switch": "2us", "tick": "0"})
+    assert (machine["speeds"], machine["offline"], machine["preemptive"]) == ("1,0.5", "2,3", False)
 
 
 def test_lists():
