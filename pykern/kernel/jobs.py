@@ -36,6 +36,7 @@ _WAITS = (
     program.Take,
     program.Wait,
     program.Barrier,
+    program.SourceWait,
 )
 
 
