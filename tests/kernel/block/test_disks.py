@@ -153,7 +153,7 @@ def test_the_output_says_what_was_not_checked():
 def test_options_that_change_nothing_are_named():
     assert (
         "only --iosched cfq heeds"
-        in play({"t": once(read(), ioprio="idle")}, iosched="noop").trace.warnings[0]
+        in play({"t": once(read(), ioprio="idle")}, iosched="noop").trace.warnings[-1]
     )
     assert (
         play({"t": once({"run": 5})}, machine={"platform": {"ram": "2GB"}})
