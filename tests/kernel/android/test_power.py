@@ -123,3 +123,13 @@ def test_with_the_vm_groups_and_killer_off_the_two_phones_agree_exactly():
     assert (
         events("android", vm="off", groups="off", killer="off") == events("ubuntu-phone") != events("android")
     )
+
+
+@pytest.mark.parametrize("wait", [{"alarm": "10ms"}, {"completion_wait": "c"}])
+def test_an_alarm_or_a_completion_releases_a_job(wait):
+    tick = {"interval": "11ms", "delay": "11ms", "complete": "c"}
+    assert play({"t": {"deadline": 5000, "run": 1000, **wait}}, 0.03, {"tick": tick}).responses("t") == [
+        1,
+        1,
+        1,
+    ]
