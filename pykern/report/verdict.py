@@ -3,7 +3,7 @@
 from collections.abc import Collection
 
 from pykern.analysis.contrast import Contrast, Standing, clearly_below
-from pykern.analysis.figures import FIGURES, Unit
+from pykern.analysis.figures import Unit
 from pykern.analysis.run import Run
 from pykern.analysis.spread import sampling_spread
 from pykern.analysis.tasks import TaskFigures
@@ -50,7 +50,27 @@ def contrast_verdict(contrast: Contrast) -> str:
         return " ".join([run_verdict(contrast.rivals[0]), *doubt(contrast.trust)])
     caveats = [*_starvation(list(contrast.rivals)), *_undone(contrast), *_typical(contrast)]
     second = [*caveats, *_most_different(contrast)][:1]
-    return " ".join([_ranking(contrast), *_by_chance(contrast), *second, *doubt(contrast.trust)])
+    return " ".join(
+        [*_by_platform(contrast), _ranking(contrast), *_by_chance(contrast), *second, *doubt(contrast.trust)]
+    )
+
+
+def _by_platform(contrast: Contrast) -> list[str]:
+    """Profiles and I/O schedulers differ in other things than the wait for a CPU, so those come first."""
+    titles = {
+        "profile": {"late_frames": "count of late frames", "start_time_mean": "mean start time"},
+        "iosched": {"read_latency_max": "worst read latency"},
+    }
+    return [
+        _standing(contrast, figure, title)
+        for option, figures in titles.items()
+        if len({run.config.platform.get(option) for run in contrast.rivals if run.config}) > 1
+        for figure, title in figures.items()
+        if all(
+            any(figure in (it.name, f"{it.name}_mean", f"{it.name}_max") for it in run.trace.extras.figures)
+            for run in contrast.rivals
+        )
+    ]
 
 
 def _ranking(contrast: Contrast) -> str:
@@ -133,7 +153,7 @@ def _starvation(runs: list[Run]) -> list[str]:
 
 
 def _value(standing: Standing, figure: str) -> str:
-    return FIGURES[figure].unit.format(standing.spread.median)
+    return standing.run.named(figure).unit.format(standing.spread.median)
 
 
 def _place(run: Run) -> str:
