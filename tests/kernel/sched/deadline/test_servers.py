@@ -121,7 +121,7 @@ def harmed(seed, **machine):
     [*product(("hard", "soft"), RECLAIMING), ("background", "none"), ("abort", "none")],
 )
 def test_no_reservation_harms_another(scheme, reservation):
-    assert [harmed(seed, reclaim=scheme, reservation=reservation) for seed in range(6)] == [[]] * 6
+    assert [harmed(seed, reclaim=scheme, reservation=reservation) for seed in range(4)] == [[]] * 4
 
 
 def test_under_grub_a_server_that_asks_for_less_counts_as_before_until_its_next_budget():

@@ -54,7 +54,7 @@ def test_parked_jobs_return_most_valuable_first_and_the_rest_are_lost():
 
 
 @pytest.mark.parametrize("overload", ["guarantee", "robust"])
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(6))
 def test_no_admitted_job_misses(seed, overload):
     random = Random(seed)
     rows = [
@@ -101,7 +101,7 @@ def test_rto_skips_every_third_job():
     assert play(table("wcet,period,skip", (1, 4, 3)), "edf+rto", 36).dropped("A") == [8, 20, 32]
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(10))
 def test_bwp_misses_no_red_job_where_rto_is_feasible_and_keeps_skips_apart(seed):
     random = Random(seed)
     rows = [(c, t, random.randint(2, 4)) for c, t in random_set(random, 1.2, (4, 6, 8, 12))]

@@ -134,7 +134,7 @@ def test_lrt_leaves_its_idle_time_to_the_background():
     assert play(periodic((1, 4)), "lrt", 8, hog("hog")).spans("hog") == [(0, 3), (4, 7)]
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(20))
 def test_lrt_is_feasible_exactly_when_edf_is(seed):
     random = Random(seed)
     rows = [

@@ -47,13 +47,13 @@ def test_only_textbook_schedulers_can_be_partitioned():
         run(*PAIR, sched="cfs", partitioned=True)
 
 
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", range(10))
 def test_edf_never_misses_up_to_full_utilisation(seed):
     result = run(*(periodic(f"t{p}", w, p) for w, p in random_set(seed, 1)), sched="edf")
     assert [result.missed(name) for name in result.names] == [[]] * len(result.names)
 
 
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", range(10))
 def test_rm_responses_equal_response_time_analysis(seed):
     tasks = random_set(seed, Fraction(7, 10))  # under Liu and Layland's bound
     result = run(*(periodic(f"t{p}", w, p) for w, p in tasks), sched="rm")

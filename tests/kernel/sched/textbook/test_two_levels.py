@@ -81,9 +81,7 @@ def test_bss_puts_a_deadline_off_by_d_and_judges_by_the_first():
 def test_bss_keeps_an_application_from_harm_and_no_server_runs_past_its_deadline(seed):
     random = Random(seed)
     own = [(c, t, None, "own", 0.4) for c, t in random_set(random, 0.38)]
-    rest = [
-        (c, t, f"0.1..{3 * c:.2f}", "rest", 0.6, random.choice(["edf"])) for c, t in random_set(random, 0.6)
-    ]
+    rest = [(c, t, f"0.1..{3 * c:.2f}", "rest", 0.6) for c, t in random_set(random, 0.6)]
     result = play(table(GROUPED, *rest, *own), "bss", 120)
     assert not any(result.missed(name) for name in result.names[len(rest) :])
     events = result.events(Kind.SERVER)
@@ -91,6 +89,17 @@ def test_bss_keeps_an_application_from_harm_and_no_server_runs_past_its_deadline
         given = [(it["time"] / MS, it["value"] / MS) for it in events if result.names[it["task"]] in names]
         for _, end in (span for name in names for span in result.spans(name)):
             assert end <= [deadline for time, deadline in given if time < end][-1]
+
+
+def test_a_backlog_in_one_application_does_not_buy_it_another_s_time():
+    rows = (
+        (1.8, 15, 15, "own", 0.5),
+        (2.5, 24, 24, "own"),
+        (6.15, 12, 18, "rest", 0.5),
+        (16.05, 30, 28, "rest"),
+    )
+    result = play(table("wcet,period,deadline,application,share", *rows), "bss", 130)
+    assert result.missed("A") == result.missed("B") == []
 
 
 def test_an_application_runs_only_in_its_slots():

@@ -26,23 +26,34 @@ class BandwidthSharingServer(ApplicationServer):
         self._jobs = SortedList[tuple[int, int, Task]]()
         self._due: dict[Task, int] = {}
         self._relative: dict[Task, int] = {}
+        self._ready_since: dict[Task, int] = {}
 
     def add(self, task: Task) -> None:
-        super().add(task)
-        if task.has_jobs:
-            self._relative[task] = task.relative_deadline or task.period
-            self._enter(task, task.deadline)
-        else:  # it counts as an endless row of jobs of one quantum
-            self._relative[task] = floor(self.kernel.config.tunables.quantum_ns / self.share) + 1
-            self._enter(task, self.kernel.now + self._relative[task])
+        self._ready_since[task] = self.kernel.now
+        self._begin(task, 0)
 
     def remove(self, task: Task) -> None:
         super().remove(task)
         self._jobs.remove((self._due.pop(task), task.id, task))
 
     def renew(self, task: Task) -> None:
+        """A job that waited behind one of its own task is due no earlier than that was put off to."""
+        before = self._due[task]
         self.remove(task)
-        self.add(task)
+        self._begin(task, before)
+
+    def _begin(self, task: Task, not_before: int) -> None:
+        # A task without jobs counts as an endless row of jobs of one quantum.
+        quantum = floor(self.kernel.config.tunables.quantum_ns / self.share) + 1
+        relative = self._relative[task] = (
+            (task.relative_deadline or task.period) if task.has_jobs else quantum
+        )
+        deadline = task.deadline if task.has_jobs else self.kernel.now + relative
+        deadline -= min(deadline - not_before, 0) // relative * relative
+        if task.stream:  # which keeps the deadline that counts
+            task.deadline = deadline
+        self.local.add(task)
+        self._enter(task, deadline)
 
     def _enter(self, task: Task, deadline: int) -> None:
         self._due[task] = deadline
@@ -57,11 +68,9 @@ class BandwidthSharingServer(ApplicationServer):
     def bid(self) -> Bid:
         while self._jobs:
             deadline, _, earliest = self._jobs[0]
-            if (
-                budget := self._residual(deadline, self._relative[earliest])
-                if deadline > self.kernel.now
-                else 0
-            ) > 0:
+            # A job that slept on the way has no claim to the time in which it asked for nothing.
+            span = min(self._relative[earliest], deadline - self._ready_since[earliest])
+            if deadline > self.kernel.now and (budget := self._residual(deadline, span)) > 0:
                 if deadline != self.deadline:
                     self.refill(earliest, budget, deadline)
                 task = self.local.first()
@@ -81,13 +90,13 @@ class BandwidthSharingServer(ApplicationServer):
         index = bisect_left(self._deadlines, deadline)
         if index < len(self._deadlines) and self._deadlines[index] == deadline:
             return int(self._budgets[index])
-        limits = [floor(relative * self.share), *self._budgets[index : index + 1].tolist()]
+        limits = [max(floor(relative * self.share), 1), *self._budgets[index : index + 1].tolist()]
         if index:
             limits.append(
                 int(self._budgets[index - 1])
                 + floor((deadline - int(self._deadlines[index - 1])) * self.share)
             )
-        budget = max(min(limits), int(not limits[0] and len(limits) == 1))
+        budget = min(limits)
         self._deadlines = np.concatenate((self._deadlines[:index], [deadline], self._deadlines[index:]))
         self._budgets = np.concatenate((self._budgets[:index], [budget], self._budgets[index:]))
         self._prune()
