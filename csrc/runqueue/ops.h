@@ -28,7 +28,7 @@ struct queue_ops {
     void (*yield_task)(struct queue *queue, struct entity *e);
     void (*leave_cpu)(struct queue *queue, struct entity *e);
     void (*join_cpu)(struct queue *queue, struct entity *e);
-    int (*waiting)(struct queue *queue, int cpu, int *ids);
+    int (*waiting)(struct queue *queue, int cpu, int *ids, int most);
     int (*tasks_ahead)(struct queue *queue, struct entity *e);
     int (*why_displaced)(struct queue *queue, struct entity *e, int reason);
 

@@ -260,9 +260,9 @@ __attribute__((flatten)) void schedule(struct queues *q, struct runqueue *rq)
     queues_switch_to(q, rq->cpu, next ? next : &rq->idle);
 }
 
-int queues_waiting(struct queues *q, int cpu, int band, int *ids)
+int queues_waiting(struct queues *q, int cpu, int band, int *ids, int most)
 {
     struct queue *queue = q->by_band[band];
 
-    return queue->ops->waiting ? queue->ops->waiting(queue, cpu, ids) : 0;
+    return queue->ops->waiting ? queue->ops->waiting(queue, cpu, ids, most) : 0;
 }

@@ -83,4 +83,4 @@ void queues_record_prio(struct queues *q, struct entity *e, int cpu, int old_pri
 bool queues_put_prev(struct queues *q, int cpu);
 int queues_pick(struct queues *q, int cpu, int band);
 void queues_switch_to(struct queues *q, int cpu, struct entity *next);
-int queues_waiting(struct queues *q, int cpu, int band, int *ids);
+int queues_waiting(struct queues *q, int cpu, int band, int *ids, int most);

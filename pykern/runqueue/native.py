@@ -55,10 +55,10 @@ class NativeQueues:
     def allow(self, entity: Any, cpus: frozenset[int] | range) -> None:
         entity.allowed = _mask(cpus)
 
-    def waiting(self, cpu: int, band: int) -> list[int]:
-        if len(self._ids) < len(self.entities):
-            self._ids = ffi.new("int[]", 2 * len(self.entities))
-        ids: list[int] = ffi.unpack(self._ids, lib.queues_waiting(self.shared, cpu, band, self._ids))
+    def waiting(self, cpu: int, band: int, most: int) -> list[int]:
+        if len(self._ids) < most:
+            self._ids = ffi.new("int[]", 2 * most)
+        ids: list[int] = ffi.unpack(self._ids, lib.queues_waiting(self.shared, cpu, band, self._ids, most))
         return ids
 
     def event_count(self) -> int:

@@ -167,8 +167,8 @@ class Queues(Protocol):
 
     def switch_to(self, cpu: int, entity: Entity, /) -> None: ...
 
-    def waiting(self, cpu: int, band: int, /) -> list[int]:
-        """The ids in a Queue that wait for this CPU, best first."""
+    def waiting(self, cpu: int, band: int, most: int, /) -> list[int]:
+        """At most this many of the ids in a Queue that wait for this CPU, best first."""
 
     def record(self, kind: int, cpu: int, task: int, other: int, arg: int, value: int, /) -> None: ...
 

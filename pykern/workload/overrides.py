@@ -26,9 +26,14 @@ from pykern.workload.scheduling import (
     SLICED,
     checked_reservation,
 )
-from pykern.workload.settings import FIRST_PID as FIRST_PID
-from pykern.workload.settings import INTERRUPT, Changes, Setting, matching, matching_tasks, parse_setting
-from pykern.workload.settings import PARSERS as PARSERS
+from pykern.workload.settings import (
+    INTERRUPT,
+    Changes,
+    Setting,
+    matching,
+    matching_tasks,
+    parse_setting,
+)
 from pykern.workload.taskgroups import apply_cgroups
 from pykern.workload.tasksets.traits import with_traits
 from pykern.workload.workload import Interrupt, TaskSpec, Workload

@@ -244,11 +244,12 @@ static void join_cpu(struct queue *queue, struct entity *e)
     ((struct cfs_entity *)e->own)->vruntime += cfs_rq_of(queue, e)->min_vruntime;
 }
 
-static int waiting(struct queue *queue, int cpu, int *ids)
+static int waiting(struct queue *queue, int cpu, int *ids, int most)
 {
+    struct rb_node *node = cfs_of(queue)->rq[cpu].timeline.leftmost;
     int count = 0;
 
-    for (struct rb_node *node = cfs_of(queue)->rq[cpu].timeline.leftmost; node; node = rb_next(node))
+    for (; node && count < most; node = rb_next(node))
         ids[count++] = ((struct cfs_entity *)node)->task->id;
     return count;
 }

@@ -109,15 +109,20 @@ static void task_tick(struct queue *queue, struct entity *e)
     }
 }
 
-static int waiting(struct queue *queue, int cpu, int *ids)
+static int waiting(struct queue *queue, int cpu, int *ids, int most)
 {
     struct level_lists *active = &rt_of(queue)->rq[cpu].active;
     int count = 0;
 
     FOR_EACH_LEVEL(level, active)
-        FOR_EACH_AT(link, active, level)
-            if (!((struct rt_entity *)link)->task->on_cpu)
-                ids[count++] = ((struct rt_entity *)link)->task->id;
+        FOR_EACH_AT(link, active, level) {
+            struct entity *e = ((struct rt_entity *)link)->task;
+
+            if (count == most)
+                return count;
+            if (!e->on_cpu)
+                ids[count++] = e->id;
+        }
     return count;
 }
 

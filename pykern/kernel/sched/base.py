@@ -194,8 +194,9 @@ class QueueBackedClass(SchedClass, Generic[Own]):
         index = self.kernel.queues.pick(cpu, self.band)
         return None if index == IDLE else self.kernel.tasks[index]
 
-    def waiting(self, cpu: int) -> list[Task]:
-        return [self.kernel.tasks[index] for index in self.kernel.queues.waiting(cpu, self.band)]
+    def waiting(self, cpu: int, most: int) -> list[Task]:
+        """Best first."""
+        return [self.kernel.tasks[index] for index in self.kernel.queues.waiting(cpu, self.band, most)]
 
     def task_woken(self, task: Task) -> None:
         pass

@@ -99,8 +99,8 @@ class Steps(Cpus):
         choice = self.by_band[band].pick(cpu)
         return IDLE if choice is None else int(choice.task.id)
 
-    def waiting(self, cpu: int, band: int) -> list[int]:
-        return self.by_band[band].waiting(cpu)
+    def waiting(self, cpu: int, band: int, most: int) -> list[int]:
+        return self.by_band[band].waiting(cpu)[:most]
 
     def switch_to(self, cpu: int, entity: OwnEntity) -> None:
         rq = self.rqs[cpu]

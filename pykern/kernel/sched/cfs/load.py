@@ -142,7 +142,7 @@ class CfsLoads(Loads):
 
     def fair_tasks(self, cpu: int) -> list[Task]:
         """Latest arrival first, as the kernel's list has them."""
-        ids = self.kernel.queues.waiting(cpu, self.queue.band)
+        ids = self.kernel.queues.waiting(cpu, self.queue.band, self.cfs_rqs[cpu].nr_running)
         if (curr := self.kernel.curr(cpu)) and curr.entity.band == self.queue.band:
             ids.append(curr.id)
         return [self.kernel.tasks[it] for it in sorted(ids, key=lambda it: -self.entities[it].arrival)]

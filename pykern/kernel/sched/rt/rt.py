@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from pykern.base.units import MS
@@ -35,7 +36,7 @@ class RtClass(QueueBackedClass[RtEntity]):
         )
         queue = self.install(RtQueue, RtSettings(self.rr_ticks))
         self.rt_rqs, self.shared = queue.rqs, queue.shared
-        self.bandwidth = RtBandwidth(kernel, self.rt_rqs, self.waiting)
+        self.bandwidth = RtBandwidth(kernel, self.rt_rqs, self._all_waiting)
         # Then even a CPU's only real-time task can be waiting.
         self._below_deadline = self.cpus > 1 and any(it.band == Band.DEADLINE for it in kernel.classes)
 
@@ -104,9 +105,7 @@ class RtClass(QueueBackedClass[RtEntity]):
         return None
 
     def push_rt_tasks(self, cpu: int) -> None:
-        for task in self.waiting(cpu):
-            if task.pinned:
-                continue
+        while task := self._first_waiting(cpu, lambda it: not it.pinned):
             if task.entity.prio < self._curr_prio(cpu) or (target := self.find_lowest_rq(task, cpu)) is None:
                 return
             self.kernel.queues.move(task.entity, target)
@@ -116,10 +115,18 @@ class RtClass(QueueBackedClass[RtEntity]):
         for source in kernel.cpus:
             if source == cpu or self.rt_rqs[source].nr_running < (1 if self._below_deadline else 2):
                 continue
-            task = next((task for task in self.waiting(source) if task.can_run_on(cpu)), None)
+            task = self._first_waiting(source, lambda it: it.can_run_on(cpu))
             # One that beats its own CPU's running task is about to run there.
             if task and self._curr_prio(source) <= task.entity.prio < self.rt_rqs[cpu].highest_prio:
                 kernel.queues.move(task.entity, cpu)
+
+    def _all_waiting(self, cpu: int) -> list[Task]:
+        return self.waiting(cpu, self.rt_rqs[cpu].nr_running)
+
+    def _first_waiting(self, cpu: int, suits: Callable[[Task], bool]) -> Task | None:
+        """It is mostly the very first, and the queue may be long."""
+        first = self.waiting(cpu, 1)
+        return next(filter(suits, first if all(map(suits, first)) else self._all_waiting(cpu)), None)
 
     def _holds_its_cpu_against(self, task: Task, cpu: int) -> bool:
         """A pinned task does so even against a more urgent one, which can go elsewhere."""
