@@ -28,6 +28,7 @@ _HTML = re.compile(
 _CHROME_JSON = re.compile(
     rb'\s*(?:\{.*?"(?:traceEvents"\s*:\s*\[|systemTraceEvents"\s*:\s*")|\[\s*\{.{0,4096}?"ph"\s*:)', re.S
 )
+_TEXT_IN_JSON = re.compile(rb'"systemTraceEvents"\s*:\s*"# tracer')  # whatever comes before it
 _TRACE_TEXT = re.compile(rb"^# tracer: |\d: +(?:sched:)?sched_[a-z_]+: ", re.M)
 PERFETTO_PACKET = 0x0A  # the protobuf tag of Trace.packet
 
@@ -73,7 +74,7 @@ def sniff(head: bytes) -> Format:
         return Format.PERF_DATA
     if _HTML.match(head):
         return Format.HTML
-    if _CHROME_JSON.match(head):
+    if _CHROME_JSON.match(head) or (b'"systemTraceEvents"' in head and _TEXT_IN_JSON.search(head)):
         return Format.JSON
     controls = len(head) - len(head.translate(None, _CONTROLS))
     if controls and _is_perfetto(head):

@@ -6,13 +6,14 @@ import shutil
 import subprocess
 import tempfile
 from collections.abc import Generator
+from contextlib import closing
 
 from pykern.base.errors import PykernError
 from pykern.base.units import SECOND
 from pykern.trace.complaints import COUNTS
 from pykern.trace.sniff import Format
 from pykern.trace.source import Source
-from pykern.trace.stream import chunks_of
+from pykern.trace.stream import CHUNK, chunks_of
 
 _COMMANDS = {
     # -t: nanoseconds; -l: the interrupt flags; -N: the kernel's own state letters, not a plugin's guess.
@@ -34,6 +35,9 @@ _CLOCK = re.compile(
 )
 _UNAME = re.compile(r"^Linux \S+ ([!-~]+) (\w+)$", re.M)
 _COUNTING_CLOCKS = ("counter", "uptime", "x86-tsc", "ppc-tb")
+# In about one run in a hundred, trace-cmd 3.1.6 prints bare nanoseconds, run together with the flags.
+_TRIES = 6
+_SECONDS = re.compile(rb" \d+\.\d{9}: ")
 _PACKAGES = {"trace-cmd": "trace-cmd", "perf": "linux-perf on Debian, linux-tools-generic on Ubuntu"}
 
 
@@ -46,12 +50,25 @@ def printed_text(source: Source) -> Generator[bytes, None, None]:
             f"(package {_PACKAGES[tool]}), or run '{tool} {command[1]}' elsewhere and pass its text"
         )
     path = source.as_file()
-    if source.format is Format.TRACE_DAT:
-        command = [*command, *_read_options(source, path)]
+    if source.format is Format.PERF_DATA:
+        yield from _output([*command, "-i", path], source)
+        return
+    command = [*command, *_read_options(source, path), "-i", path]
+    for tries_left in reversed(range(_TRIES)):
+        with closing(_output(command, source)) as chunks:
+            first = next(chunks)
+            if _SECONDS.search(first) or not tries_left:
+                yield first
+                yield from chunks
+                return
+
+
+def _output(command: list[str], source: Source) -> Generator[bytes, None, None]:
+    tool, kind = command[0], source.format.value
     with (
         tempfile.TemporaryFile() as complaints,
         subprocess.Popen(
-            [*command, "-i", path],
+            command,
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=complaints,
@@ -60,11 +77,10 @@ def printed_text(source: Source) -> Generator[bytes, None, None]:
     ):
         assert process.stdout
         try:
-            yield (first := process.stdout.read(1))
+            yield (first := process.stdout.read(CHUNK))
             yield from chunks_of(process.stdout)
-            failed = (
-                process.wait() or not first
-            )  # given half a header, trace-cmd says nothing and exits with 0
+            # Given half a header, trace-cmd says nothing and exits with 0.
+            failed = process.wait() or not first
         finally:
             process.kill()
         if failed:
@@ -90,5 +106,5 @@ def _read_options(source: Source, path: str) -> list[str]:
         return []
     if source.system.clock in _COUNTING_CLOCKS:
         raise PykernError(f"{source.name}: its clock is {source.system.clock}, so {COUNTS}")
-    # Left to itself, trace-cmd prints bare counts for clocks that it does not know, and now and then for all.
+    # Left to itself, trace-cmd prints bare counts for the clocks that it does not know.
     return ["--ts2secs", str(SECOND)]

@@ -69,6 +69,10 @@ def test_forms_that_are_refused_by_name(text, message):
         read(text)
 
 
+def test_json_that_was_pasted_into_other_text():
+    assert_is_small(read("```json\n", json.dumps({"systemTraceEvents": "# tracer: nop\n" + SMALL}), "\n```"))
+
+
 def test_skipped_lines_that_look_like_events_are_counted():
     trace = read(SMALL, "\tsched_wakeup: comm=a pid=1\n" * 2, line(60, 0, 0, "softirq_entry: which=3"))
     assert warned(trace, "2 lines with a scheduler event in an unknown layout (first: line 4)")

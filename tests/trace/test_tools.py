@@ -114,6 +114,22 @@ def test_a_missing_tool_is_named(content, tool, monkeypatch, tmp_path):
         read(content)
 
 
+def test_a_run_of_trace_cmd_that_prints_bare_nanoseconds_is_repeated(monkeypatch, tmp_path):
+    event = "sched_switch: a:7 [120] S ==> b:8 [120]"
+    tool = tmp_path / "trace-cmd"
+    tool.write_text(
+        f"""#!/bin/sh
+        [ "$1" = report ] || exit 0
+        [ -e "$0.ran" ] && stamp="   100.000000000" || stamp=100000000000
+        : > "$0.ran"
+        echo "       a-7       0d..2.$stamp: {event}"
+        """
+    )
+    tool.chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    assert rows(read(trace_dat()), Kind.SWITCH, "time", "other") == [(0, 8)]
+
+
 def test_perf_data_and_perf_script(tmp_path):
     data = tmp_path / "perf.data"
     record = [

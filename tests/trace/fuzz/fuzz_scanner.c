@@ -20,7 +20,7 @@ static void check_promises(const struct mender *m)
     int64_t now = m->start;
 
     for (const struct event *e = m->log.events; e < m->log.events + m->log.count; e++) {
-        assert(e->time >= now && e->kind <= EVENT_GAP && e->cpu >= 0 && e->cpu < CPUS);
+        assert(e->time >= now && e->kind <= EVENT_BLOCKED_REASON && e->cpu >= 0 && e->cpu < CPUS);
         assert(e->task >= SCAN_IDLE && e->task < m->task_count);
         now = e->time;
         if (e->kind <= EVENT_PI_SETPRIO || e->kind == EVENT_GAP)
