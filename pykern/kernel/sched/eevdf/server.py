@@ -108,6 +108,10 @@ class FairServerClass(SchedClass):
         server.update()
         if not server.running or not (task := self.fair.pick_next_task(cpu)):
             return None
-        for index in self.kernel.queues.waiting(cpu, Band.RT) if self.kernel.settings.explain else ():
+        for index in (
+            self.kernel.queues.waiting(cpu, Band.RT, self.kernel.rqs[cpu].nr_queued)
+            if self.kernel.settings.explain
+            else ()
+        ):
             self.kernel.explain(self.kernel.tasks[index], FAIR_SERVER)
         return task
