@@ -7,7 +7,7 @@ from collections import defaultdict
 from pykern.base.errors import PykernError
 from pykern.kernel.core import Kernel
 from pykern.kernel.locks.base import Lock, adjust_priority
-from pykern.kernel.task import Task
+from pykern.kernel.task import Call, Task
 from pykern.workload import program
 from pykern.workload.workload import LockProtocol
 
@@ -56,6 +56,35 @@ class InheritingMutex(Mutex):
         (heir,) = super().successors()
         self.take(heir)
         return [heir]
+
+
+class PiFutex(InheritingMutex):
+    """try_to_take_rt_mutex: until the heir has run, a more urgent task can take the mutex from it.
+
+    Else one mutex could block an urgent task once for each waiter that was queued on it.
+    """
+
+    _heir: Task | None = None
+
+    def lock(self, task: Task) -> bool:
+        heir, urgency = self._heir, self.kernel.urgency
+        if heir and not heir.entity.on_cpu and urgency(task.proxy) < urgency(heir.proxy):
+            self._heir = None
+            self.give_up(heir)
+            adjust_priority(self.kernel, heir, task.entity.cpu)
+        if self.holders:
+            task.pushed.append(Call(self._resume))
+        return super().lock(task)
+
+    def successors(self) -> list[Task]:
+        (self._heir,) = heirs = super().successors()
+        return heirs
+
+    def _resume(self, task: Task) -> bool:
+        if task is not self._heir:
+            return self.lock(task)
+        self._heir = None
+        return True
 
 
 class BandwidthMutex(InheritingMutex):
@@ -140,6 +169,6 @@ class Mutexes(dict[str, Mutex]):
         if protocol == LockProtocol.CEILING:
             self[name] = CeilingMutex(kernel, name, self)
         else:
-            kinds = {LockProtocol.INHERIT: InheritingMutex, LockProtocol.BANDWIDTH: BandwidthMutex}
+            kinds = {LockProtocol.INHERIT: PiFutex, LockProtocol.BANDWIDTH: BandwidthMutex}
             self[name] = kinds.get(protocol, Mutex)(kernel, name)
         return self[name]
