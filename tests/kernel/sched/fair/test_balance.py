@@ -355,3 +355,21 @@ def test_the_levels_of_a_machine_with_threads_cores_and_packages():
         (117, 1, 8, True),
     ]
     assert [it.span.shares_cache for it in domains] == [True, True, False]
+
+
+def test_a_cpu_that_has_pulled_only_a_delayed_task_looks_again():
+    scene = Scene(sched="eevdf", sysctl=ALWAYS)
+    _, running, waiting = scene.fill(1, 1000, 1000, 1000)
+    scene.elapse(1)
+    assert scene.sleep(1) is running
+    scene.cpus[1].tasks.move_to_end(waiting)
+    scene.elapse(1)
+    assert scene.schedule(0) is waiting
+
+
+def test_a_task_that_has_just_migrated_is_not_hot():
+    scene = Scene(3, sysctl={"migration_cost_ns": "5ms"})
+    _, waiting = scene.fill(1, 1000, 1000)
+    waiting.exec_start = ms(1)
+    scene.fair.migrate(waiting.task, 2)
+    assert not scene.balancer.puller.task_hot(waiting, scene.cpus[0], scene.domain)

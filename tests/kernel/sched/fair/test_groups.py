@@ -259,3 +259,14 @@ def test_a_throttled_groups_load_stands_still():
     rig.elapse(500)
     cpu.unthrottle(queue)
     assert (queue.avg.load, cpu.nr_running) == (pytest.approx(512), 1)
+
+
+def test_what_is_given_back_is_handed_out_in_every_period(in_phase):
+    greedy = task("greedy", Run(ms(24)), Sleep(ms(70)), Run(ms(24)), taskgroup="/q", cpus=[0])
+    brief = [
+        task(f"brief-{n}", Run(ms(2)), Sleep(ms(98)), Run(ms(2)), taskgroup="/q", cpus=[n], at=9)
+        for n in (1, 2)
+    ]
+    sysctl = {"sched_cfs_bandwidth_slice_us": 10_000}
+    result = limited(greedy, *brief, hz=1000, cpus=3, duration=190, sysctl=sysctl)
+    assert result.cpu_time("greedy") == 48

@@ -150,3 +150,9 @@ def test_a_group_that_affinities_keep_uneven_gives_up_a_task():
     assert found(rig) is None
     rig.fair.smp.domains[2][0].span.imbalanced = True
     assert found(rig) == (2, Migration.TASK, 1)
+
+
+def test_utilisation_is_not_taken_from_a_cpu_with_one_fair_task():
+    rig = machine(IDLE, IDLE, HOG, HOG, topology="2x2x1")
+    rig.occupy(3)
+    assert found(rig) is None

@@ -151,3 +151,12 @@ def test_a_timer_fires_at_the_end_of_its_slot_in_the_wheel(now, timeout, fires):
 @pytest.mark.parametrize("sched", ["cfs-6.1", "eevdf"])
 def test_both_kernels_have_that_wheel(sched):
     assert run(task("napper", SleepJiffies(100)), sched=sched, duration=200).wakeups["napper"] == [0, 104]
+
+
+def test_in_a_group_too_waiting_is_not_utilisation():
+    rig = Rig("cfs-6.1", cpus=2)
+    _, second = rig.start(2, taskgroup="/a")
+    rig.elapse(HALF_LIFE)
+    assert rig.sleep() is second
+    rig.tick(HALF_LIFE)
+    assert averages(second) == (768, 768, 512)

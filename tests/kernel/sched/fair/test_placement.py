@@ -193,3 +193,7 @@ def test_among_busy_cpus_a_fork_moves_only_to_one_clearly_lighter(own_load, chos
 @pytest.mark.parametrize(("busy", "chosen"), [([0], 2), ([0, 2], 1), ([0, 1, 2], 3)])
 def test_a_fork_goes_to_the_package_with_more_idle_cpus(busy, chosen):
     assert place(machine(busy, topology="2x2x1"), prev=0, waker=0, flags=WAKE_FORK) == chosen
+
+
+def test_of_several_packages_with_room_a_fork_takes_the_one_with_most_idle_cpus():
+    assert place(machine([0, 1, 2], 6, topology="3x2x1"), prev=0, waker=0, flags=WAKE_FORK) == 4
