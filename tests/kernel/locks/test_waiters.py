@@ -45,3 +45,13 @@ def test_why_still_names_each_holder_in_turn():
         ("t1", ms(10)),
         ("t2", ms(10)),
     ]
+
+
+def test_a_more_urgent_task_takes_a_pi_mutex_from_an_heir_that_has_not_run():
+    section = Lock("m"), Run(ms(2)), Unlock("m")
+    result = run(
+        task("high", Lock("m"), Sleep(ms(2)), Unlock("m"), *section, fifo=50),
+        task("low", *section, fifo=1, at=1),
+        workload={"default_protocol": LockProtocol.INHERIT},
+    )
+    assert (result.times(Kind.EXIT, "high"), result.times(Kind.EXIT, "low")) == ([4], [6])
