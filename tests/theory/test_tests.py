@@ -86,6 +86,17 @@ def test_blocking_by_protocol(protocol, low, response):
     assert responses(pykern.check(sharing(protocol, *tasks), sched="rm"))[0] == response
 
 
+def test_under_inheritance_one_mutex_blocks_a_job_once_however_many_wait_for_it():
+    def holding(time):
+        return Lock("m"), Run(ms(time)), Unlock("m")
+
+    high = task("high", Loop((*holding(0.5), *holding(0.5), every(20))), at=0.2)
+    lower = (task(f"low{n}", Loop((*holding(3), every(50 + n))), at=0.1 - n / 10) for n in range(2))
+    workload = sharing("inherit", high, *lower)
+    assert responses(pykern.check(workload, sched="rm"))[0] == 4
+    assert play(workload, "rm", 19).responses("high") == [3.8]
+
+
 def test_a_later_job_can_be_the_worst_if_deadlines_are_long():
     assert responses(pykern.check(periodic((26, 70), (62, 100, 120)), sched="rm")) == [26, 118]  # Lehoczky's
 
