@@ -40,7 +40,7 @@ def _sections(advice: Advice) -> Iterator[Section]:
         ]
         yield Section(printable(title), facts=facts)
     if advice.tried:
-        rows = [
+        rows: list[list[str | Cell]] = [
             [*map(_cell, advice.units, it.values), printable(it.outcome), printable(it.title)]
             for it in advice.tried
         ]
