@@ -108,10 +108,8 @@ class FairServerClass(SchedClass):
         server.update()
         if not server.running or not (task := self.fair.pick_next_task(cpu)):
             return None
-        for index in (
-            self.kernel.queues.waiting(cpu, Band.RT, self.kernel.rqs[cpu].nr_queued)
-            if self.kernel.settings.explain
-            else ()
-        ):
-            self.kernel.explain(self.kernel.tasks[index], FAIR_SERVER)
+        kernel = self.kernel
+        if kernel.settings.explain:
+            for index in kernel.queues.waiting(cpu, Band.RT, kernel.rqs[cpu].nr_queued):
+                kernel.explain(kernel.tasks[index], FAIR_SERVER)
         return task
