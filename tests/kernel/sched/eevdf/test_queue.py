@@ -378,3 +378,11 @@ def test_a_delayed_task_leaves_with_the_last_of_its_rivals():
     assert delayed.on_rq
     rig.fair.migrate(rival.task, 1)
     assert (delayed.on_rq, rig.cpus[0].nr_running) == (False, 1)
+
+
+def test_a_change_to_a_waiting_task_leaves_the_running_one_its_turn():
+    rig = eevdf()
+    running, waiting = rig.start(2)
+    rig.change(waiting, nice=5)
+    assert rig.root.curr is running
+    assert rig.tick(3)

@@ -197,3 +197,7 @@ def test_a_fork_goes_to_the_package_with_more_idle_cpus(busy, chosen):
 
 def test_of_several_packages_with_room_a_fork_takes_the_one_with_most_idle_cpus():
     assert place(machine([0, 1, 2], 6, topology="3x2x1"), prev=0, waker=0, flags=WAKE_FORK) == 4
+
+
+def test_the_search_goes_round_within_a_later_package_too():
+    assert place(machine([5], 8, topology="2x4x1"), prev=5, waker=5) == 6

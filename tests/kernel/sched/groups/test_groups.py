@@ -73,3 +73,9 @@ def test_the_balancer_sees_the_load_at_the_last_tick_and_an_average_that_goes_ha
     assert smp.loads.source_loads(range(2), 2) == [1536, 0]
     rig.sleep()
     assert (smp.loads.cpu_load(0, 2, local=True), smp.loads.any_overloaded()) == (1536, False)
+
+
+def test_a_tasks_load_is_scaled_at_every_level():
+    rig = Rig("cfs", {"/a": group(50)}, cpus=2)
+    rig.start(taskgroup="/a")
+    assert rig.fair.task_load(rig.start(2, taskgroup="/a/b")[0].task) == 512 // 2 // 2
