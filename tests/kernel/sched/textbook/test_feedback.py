@@ -190,3 +190,10 @@ def test_overshoot_and_settling_time():
     result = play(table(RESERVED, (8, 20, 1, 5)), "edf+adaptive", 400)
     assert result.series("Budget", "A") == [1, 2, 4, 5, 2.5]
     assert (result.figure("overshoot"), result.figure("settling")) == (1, 100 * MS)
+    (control,) = result.trace.extras.tables
+    assert control.rows == [("Budget: A", "2.5 ms", 1, 100 * MS)]
+
+
+def test_the_miss_ratio_is_plotted_over_windows_of_ten_jobs():
+    result = play(table("wcet,period,actual,firm", (1, 10, "1x15 11x5", "yes")), "edf+elastic", 200)
+    assert result.series("Miss ratio", "missed or dropped", 1) == [0, 0.5]

@@ -75,6 +75,11 @@ def test_slack_in_frames_of_4_with_loads_3_3_2(server, end):
     assert (result.figure("frame"), result.finishes("D"), result.misses()) == (4 * MS, [end], 0)
 
 
+def test_a_job_that_ends_early_takes_no_slack_from_the_next_frame():
+    tasks = table(f"{MIXED},actual", (2, 4, None, 0, None, 1), (9, None, 50, 0, "0"))
+    assert play(tasks, "cyclic+slack", 8).spans("A") == [(2, 3), (6, 7)]
+
+
 @pytest.mark.parametrize(("server", "end"), [("slack", 11), ("background", 15)])
 def test_slack_under_rm(server, end):
     result = play(table(MIXED, (1, 4), (2, 5), (3, None, 50, 0, "8")), "rm", 20, aperiodic=server)
