@@ -197,3 +197,8 @@ def test_overshoot_and_settling_time():
 def test_the_miss_ratio_is_plotted_over_windows_of_ten_jobs():
     result = play(table("wcet,period,actual,firm", (1, 10, "1x15 11x5", "yes")), "edf+elastic", 200)
     assert result.series("Miss ratio", "missed or dropped", 1) == [0, 0.5]
+
+
+def test_one_job_that_misses_is_a_miss_ratio_of_1():
+    result = play(table("wcet,period,levels", (20, 10, "5")), "edf+fc-edf", 11, params={"sampling": "10.5ms"})
+    assert result.series("Allowed load", "as estimated", 1) == [1, 0.3565]  # dU is 0.65 x -0.99
