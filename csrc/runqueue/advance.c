@@ -24,16 +24,20 @@ void queues_start(struct queues *q, struct runqueue *rqs, int64_t now)
     }
 }
 
+/* value x over / under, rounded up or down. Most CPUs run at full speed, so it is kept out of their way. */
+__attribute__((cold, noinline)) static int64_t scaled(int64_t value, int over, int under, bool up)
+{
+    return MIN(((__int128)value * over + up * (under - 1)) / under, NEVER);
+}
+
 static int64_t work_in(const struct runqueue *rq, int64_t time)
 {
-    return rq->speed == FULL_SPEED ? time : (int64_t)MIN((__int128)time * rq->speed / FULL_SPEED, NEVER);
+    return rq->speed == FULL_SPEED ? time : scaled(time, rq->speed, FULL_SPEED, false);
 }
 
 static int64_t time_for(const struct runqueue *rq, int64_t work)
 {
-    if (rq->speed == FULL_SPEED)
-        return work;
-    return MIN(((__int128)work * FULL_SPEED + rq->speed - 1) / rq->speed, NEVER);
+    return rq->speed == FULL_SPEED ? work : scaled(work, FULL_SPEED, rq->speed, true);
 }
 
 /* The running task has worked since resume_at, which the kernel's own work pushes on. */
@@ -96,11 +100,10 @@ static void tick_cpu(struct queues *q, struct runqueue *rq)
     rq->last_tick = q->now;
     q->ticks++;
     charge(q, rq, q->settings.tick_cost);
-    FOR_EACH_QUEUE(queue, q)
-        if (queue->ops->cpu_tick)
-            queue->ops->cpu_tick(queue, rq);
+    FOR_EACH_IN(queue, q->tick_watchers)
+        queue->ops->cpu_tick(queue, rq);
     if (own)
-        own->ops->task_tick(own, rq->curr);
+        WITH_OPS(own, ops->task_tick(own, rq->curr));
     if (rq->curr->wants_ticks || q->settings.every_tick)
         raise_stop(q, rq->cpu, STOP_TICK);
 }
@@ -124,8 +127,7 @@ __attribute__((flatten)) static bool tick(struct queues *q)
         stirred |= rq->need_resched || rq->pending;
     }
     FOR_EACH_QUEUE(queue, q)
-        if (queue->ops->machine_tick)
-            stirred |= queue->ops->machine_tick(queue);
+        WITH_OPS(queue, stirred |= ops->machine_tick && ops->machine_tick(queue));
     return stirred;
 }
 
@@ -209,8 +211,8 @@ static bool schedule_needs_model(struct queues *q, struct runqueue *rq)
     if (q->in_model || q->settings.every_tick)
         return true;
     FOR_EACH_QUEUE(queue, q)
-        if (queue->ops->needs_model && queue->ops->needs_model(queue, rq))
-            return true;
+        if (q->runnable[queue->band])
+            WITH_OPS(queue, if (ops->needs_model && ops->needs_model(queue, rq)) return true);
     return false;
 }
 

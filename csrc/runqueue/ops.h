@@ -9,7 +9,8 @@
 #define MAX(a, b) ((a) > (b) ? (a) : (b))
 #define MIN(a, b) ((a) < (b) ? (a) : (b))
 #define FOR_EACH_RQ(it, q) for (struct runqueue *it = (q)->rq; it < (q)->rq + (q)->settings.cpus; it++)
-#define FOR_EACH_QUEUE(it, q) for (struct queue **at_ = (q)->installed, *it; (it = *at_); at_++)
+#define FOR_EACH_IN(it, list) for (struct queue **at_ = (list), *it; (it = *at_); at_++)
+#define FOR_EACH_QUEUE(it, q) FOR_EACH_IN(it, (q)->installed)
 
 enum { STATE_RUNNABLE = 0, NOBODY = -1, STALE = 0, IDLE_BAND = BANDS, FULL_SPEED = 1024 };
 
@@ -39,6 +40,21 @@ struct queue_ops {
     bool (*at_rest)(struct queue *queue);
     bool (*needs_model)(struct queue *queue, struct runqueue *rq);
 };
+
+/* Run a statement with `ops` as this queue's table. The build defines ACCELERATORS from their folder, so
+ * each table gets a branch of its own, where the compiler can inline what would be a call by pointer. */
+#define WITH_OPS(queue, ...)                               \
+    do {                                                   \
+        const struct queue_ops *table_ = (queue)->ops;     \
+        ACCELERATORS(IF_TABLE_IS, __VA_ARGS__) {}          \
+    } while (0)
+#define IF_TABLE_IS(name, ...)                             \
+    if (table_ == &name##_table) {                          \
+        const struct queue_ops *ops = &name##_table;       \
+        __VA_ARGS__;                                       \
+    } else
+#define DECLARE_TABLE(name, ...) extern const struct queue_ops name##_table;
+ACCELERATORS(DECLARE_TABLE, )
 
 void schedule(struct queues *q, struct runqueue *rq);
 int preempt_lower_class(struct queues *q, struct entity *e);

@@ -2,24 +2,24 @@
 #include "ops.h"
 
 /* Call an optional operation of an entity's own queue, or of every queue. */
-#define TELL_OWN(q, e, op, ...)                       \
-    do {                                              \
-        struct queue *own_ = (q)->by_band[(e)->band]; \
-        if (own_ && own_->ops->op)                    \
-            own_->ops->op(own_, e, ##__VA_ARGS__);    \
+#define TELL_OWN(q, e, op, ...)                                           \
+    do {                                                                  \
+        struct queue *own_ = (q)->by_band[(e)->band];                     \
+        if (own_)                                                         \
+            WITH_OPS(own_, if (ops->op) ops->op(own_, e, ##__VA_ARGS__)); \
     } while (0)
-#define TELL_ALL(q, op, ...)  \
-    FOR_EACH_QUEUE(queue, q)  \
-        if (queue->ops->op)   \
-            queue->ops->op(queue, __VA_ARGS__)
+#define TELL_ALL(q, op, ...) FOR_EACH_QUEUE(queue, q) WITH_OPS(queue, if (ops->op) ops->op(queue, __VA_ARGS__))
 
 void queues_install(struct queues *q, struct queue *queue)
 {
     queue->q = q;
     q->by_band[queue->band] = queue;
-    for (int band = 0, count = 0; band < BANDS; band++)
+    for (int band = 0, count = 0, watchers = 0; band < BANDS; band++) {
         if (q->by_band[band])
             q->installed[count++] = q->by_band[band];
+        if (q->by_band[band] && q->by_band[band]->ops->cpu_tick)
+            q->tick_watchers[watchers++] = q->by_band[band];
+    }
     if (queue->ops->start)
         queue->ops->start(queue);
 }
@@ -227,7 +227,8 @@ static void context_switch(struct queues *q, struct runqueue *rq, struct entity 
         queues_charge(q, rq->cpu, q->settings.migration_cost);
     next->last_ran_on = rq->cpu;
     rq->last_switch = q->now;
-    recount(q, rq);
+    if (prev->band != next->band)
+        recount(q, rq);
     if (is_idle(rq))
         rq->idle_since = q->now;
 }
@@ -255,8 +256,8 @@ __attribute__((flatten)) void schedule(struct queues *q, struct runqueue *rq)
 
     queues_put_prev(q, rq->cpu);
     FOR_EACH_QUEUE(queue, q)
-        if ((next = queue->ops->pick(queue, rq->cpu)))
-            break;
+        if (!next && q->runnable[queue->band])
+            WITH_OPS(queue, next = ops->pick(queue, rq->cpu));
     queues_switch_to(q, rq->cpu, next ? next : &rq->idle);
 }
 

@@ -56,6 +56,7 @@ struct queues {
     int in_model, busy_cpus, kicked_cpu, runnable_bands, runnable[BANDS];
     struct queue *by_band[BANDS + 1]; /* the last band is the idle task's */
     struct queue *installed[BANDS + 1]; /* in order of precedence, then NULL */
+    struct queue *tick_watchers[BANDS + 1]; /* those with a cpu_tick */
     bool per_cpu[BANDS + 1];
     uint64_t due[MAX_CPUS]; /* each CPU's next moment, or STALE after any change to it */
 };

@@ -1,11 +1,13 @@
 """The kernel that made a recording, and how that is known."""
 
 from dataclasses import asdict
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from pykern.analysis.recognise import recorded_kernel
 from pykern.analysis.run import Run
 from pykern.analysis.trust import Trust
+
+if TYPE_CHECKING:
+    from pykern.analysis.recognise import RecordedKernel
 
 
 def recording_behind(run: Run, trust: Trust | None) -> Run | None:
@@ -14,13 +16,21 @@ def recording_behind(run: Run, trust: Trust | None) -> Run | None:
 
 
 def kernel_name(recording: Run) -> str:
-    kernel = recorded_kernel(recording.trace)
+    kernel = _kernel(recording)
     return kernel.scheduler.upper() + " with PREEMPT_RT" * kernel.preempt_rt
 
 
 def kernel_words(recording: Run | None) -> str:
-    return f"{kernel_name(recording)}: {recorded_kernel(recording.trace).reason}." if recording else ""
+    return f"{kernel_name(recording)}: {_kernel(recording).reason}." if recording else ""
 
 
 def kernel_data(recording: Run | None) -> dict[str, Any] | None:
-    return asdict(recorded_kernel(recording.trace)) if recording else None
+    return asdict(_kernel(recording)) if recording else None
+
+
+def _kernel(recording: Run) -> "RecordedKernel":
+    from pykern.analysis.recognise import (
+        recorded_kernel,
+    )  # it brings in inference, which a workload is spared
+
+    return recorded_kernel(recording.trace)

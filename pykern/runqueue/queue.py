@@ -103,7 +103,7 @@ class Queue(ABC, Generic[Own]):
         return True
 
     def needs_model(self, rq: "PureRunQueue", /) -> bool:
-        """Could this CPU's next pick involve another CPU's tasks?"""
+        """Could this CPU's next pick involve another CPU's tasks? Never while it has none runnable."""
         return False
 
     def tell_model(self, cpu: int) -> None:

@@ -1,6 +1,7 @@
 """trace.dat and perf.data, through the real tools."""
 
 import gzip
+import os
 import shutil
 import struct
 import subprocess
@@ -130,6 +131,9 @@ def test_a_run_of_trace_cmd_that_prints_bare_nanoseconds_is_repeated(monkeypatch
     assert rows(read(trace_dat()), Kind.SWITCH, "time", "other") == [(0, 8)]
 
 
+@pytest.mark.skipif(
+    not os.environ.get("PYKERN_PERF"), reason="it traces this machine; PYKERN_PERF=1 allows that"
+)
 def test_perf_data_and_perf_script(tmp_path):
     data = tmp_path / "perf.data"
     record = [

@@ -300,8 +300,9 @@ static int why_displaced(struct queue *queue, struct entity *e, int reason)
     return ((struct bfs_entity *)e->own)->renewed ? BFS_NEW_DEADLINE : reason;
 }
 
-const struct queue_ops *const bfs_ops = &(const struct queue_ops){
+const struct queue_ops bfs_table = {
     enqueue, dequeue, try_preempt, earliest_deadline_task, take_task, return_task, task_running_tick,
     .task_fork = task_fork, .tasks_ahead = tasks_ahead, .why_displaced = why_displaced,
     .switched = switched, .cpu_tick = track_iso, .at_rest = at_rest,
 };
+const struct queue_ops *const bfs_ops = &bfs_table;

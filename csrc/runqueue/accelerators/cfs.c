@@ -283,9 +283,9 @@ static int64_t heaviest_load(struct cfs *cfs)
     return heaviest;
 }
 
-static bool is_due_to_balance(struct queues *q, struct runqueue *cpu, struct cfs_rq *rq)
+static bool is_due_to_balance(int64_t now, const struct runqueue *cpu, const struct cfs_rq *rq)
 {
-    return q->now >= (cpu->nr_running ? rq->next_balance : rq->next_idle_balance);
+    return now >= (cpu->nr_running ? rq->next_balance : rq->next_idle_balance);
 }
 
 static bool trigger_load_balance(struct cfs *cfs)
@@ -296,7 +296,7 @@ static bool trigger_load_balance(struct cfs *cfs)
     FOR_EACH_RQ(cpu, q) {
         struct cfs_rq *rq = &cfs->rq[cpu->cpu];
 
-        if (!is_due_to_balance(q, cpu, rq))
+        if (!is_due_to_balance(q->now, cpu, rq))
             continue;
         if (100 * heaviest > rq->tolerated_pct * rq->load)
             tell_model(&cfs->queue, cpu->cpu);
@@ -309,12 +309,14 @@ static bool trigger_load_balance(struct cfs *cfs)
 static bool machine_tick(struct queue *queue)
 {
     struct cfs_rq *rq = cfs_of(queue)->rq;
+    const struct runqueue *cpu = queue->q->rq, *end = cpu + queue->q->settings.cpus;
+    int64_t now = queue->q->now;
     bool balance_due = false;
 
-    FOR_EACH_RQ(cpu, queue->q) {
+    for (; cpu < end; cpu++, rq++) {
         rq->cpu_load[0] = rq->load;
         rq->cpu_load[1] = (rq->cpu_load[1] + rq->load + (rq->load > rq->cpu_load[1])) >> 1;
-        balance_due |= is_due_to_balance(queue->q, cpu, rq++);
+        balance_due |= is_due_to_balance(now, cpu, rq);
     }
     return balance_due && cfs_of(queue)->settings.balance_period && trigger_load_balance(cfs_of(queue));
 }
@@ -335,9 +337,10 @@ static bool needs_model(struct queue *queue, struct runqueue *cpu)
            cpu->avg_idle >= cfs_of(queue)->settings.cache_hot_time;
 }
 
-const struct queue_ops *const cfs_ops = &(const struct queue_ops){
+const struct queue_ops cfs_table = {
     enqueue, dequeue, check_preempt_wakeup, pick_next_entity, set_next_entity, put_prev_entity,
     check_preempt_tick, .start = start, .task_fork = task_fork, .yield_task = yield_task,
     .leave_cpu = leave_cpu, .join_cpu = join_cpu, .waiting = waiting, .recounted = recounted,
     .machine_tick = machine_tick, .at_rest = at_rest, .needs_model = needs_model,
 };
+const struct queue_ops *const cfs_ops = &cfs_table;

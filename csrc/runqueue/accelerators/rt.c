@@ -135,7 +135,8 @@ static bool needs_model(struct queue *queue, struct runqueue *cpu)
     return rt_of(queue)->overloaded_cpus && queue->q->settings.cpus > 1;
 }
 
-const struct queue_ops *const rt_ops = &(const struct queue_ops){
+const struct queue_ops rt_table = {
     enqueue, dequeue, check_preempt, pick, set_curr, update_curr_rt, task_tick,
     .start = start, .yield_task = requeue, .waiting = waiting, .needs_model = needs_model,
 };
+const struct queue_ops *const rt_ops = &rt_table;

@@ -99,3 +99,12 @@ def test_a_task_can_renice_itself():
     changing = task("changing", Sleep(ms(1000)), SetScheduling(Scheduling(nice=10)), Loop((Run(ms(5)),)))
     result = run(hog("hog"), changing, duration=11_000)
     assert result.cpu_time("changing") == pytest.approx(10_000 * 110 / 1134, abs=6)
+
+
+@pytest.mark.parametrize(("features", "after"), [("LAST_BUDDY", "hog-0"), ("NO_LAST_BUDDY", "hog-1")])
+def test_in_a_crowd_the_preempted_task_gets_its_cpu_back(features, after):
+    """It leads the others by 0.5 ms, which is within the wake-up granularity."""
+    result = run(
+        *hogs(8), task("brief", Run(ms(0.2)), at=0.5), sysctl={"sched_features": features}, duration=5
+    )
+    assert 0.7 in [start for start, _ in result.spans(after)]
