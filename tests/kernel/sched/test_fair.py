@@ -103,8 +103,8 @@ def test_a_task_can_renice_itself():
 
 @pytest.mark.parametrize(("features", "after"), [("LAST_BUDDY", "hog-0"), ("NO_LAST_BUDDY", "hog-1")])
 def test_in_a_crowd_the_preempted_task_gets_its_cpu_back(features, after):
-    """It leads the others by 0.5 ms, which is within the wake-up granularity."""
+    """After ten rounds of 1 ms each, it leads by 0.5 ms, which is within the wake-up granularity."""
     result = run(
-        *hogs(8), task("brief", Run(ms(0.2)), at=0.5), sysctl={"sched_features": features}, duration=5
+        *hogs(8), task("brief", Run(ms(0.2)), at=80.5), sysctl={"sched_features": features}, duration=85
     )
-    assert 0.7 in [start for start, _ in result.spans(after)]
+    assert 80.7 in [start for start, _ in result.spans(after)]
