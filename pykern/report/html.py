@@ -33,6 +33,7 @@ from pykern.report.timeline import timeline_section
 
 _TABLE_ROWS = 2000
 _SPANS_LISTED, _SPAN_WIDTH = 150, 70
+_COLUMNS_IN_HALF_A_PAGE = 3
 _TASKS_PLOTTED = 30
 _CURVE_POINTS = 80
 _RUN_COLOURS = ("#2f6fdb", "#f08a1c", "#1f9e5a", "#9b51d0", "#12a5b8", "#d8579b", "#8a6a3b", "#b5b41e")
@@ -89,7 +90,8 @@ def _overall(contrast: Contrast) -> Section:
         cells = (Cell(spread_words(contrast, run, row.figure), best=run is winner) for run in contrast.runs)
         rows.append([row.title, *cells])
     table = Table(["", *(run.label for run in contrast.runs)], rows, sortable=False)
-    return Section("All tasks", "Latency runs from being woken to running.", table=table, half=True)
+    fits = len(contrast.runs) <= _COLUMNS_IN_HALF_A_PAGE
+    return Section("All tasks", "Latency runs from being woken to running.", table=table, half=fits)
 
 
 def _tails(contrast: Contrast, names: list[str]) -> Section:

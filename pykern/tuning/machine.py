@@ -37,6 +37,8 @@ _KERNELS = {
     "cfs-6.1": "Linux 6.1, with CFS",
     "bfs": "a kernel with the BFS patches",
 }
+_IO_SCHEDULERS = {"deadline": "mq-deadline", "noop": "none"}  # every kernel has these; their later names
+_MULTI_QUEUE_ONLY_SINCE = (5, 0)
 _TEXTBOOK = ("dm", "rm", "edf")
 
 
@@ -52,6 +54,7 @@ def machine_ladders(scene: Scene) -> Iterator[Ladder]:
                 )
         return
     yield from _tunables(scene)
+    yield from _io_schedulers(scene)
     yield from _idle_states(scene)
     yield from _kernel(scene)
 
@@ -106,6 +109,15 @@ def _sysctl(scene: Scene, values: dict[str, int]) -> Change:
     words = (f"{name} to {format_time(it) if name.endswith('_ns') else it}" for name, it in values.items())
     commands = tuple(command(*it) for it in values.items())
     return Change(f"set {' and '.join(words)}", machine={"sysctl": values}, commands=commands)
+
+
+def _io_schedulers(scene: Scene) -> Iterator[Ladder]:
+    for name, later_name in _IO_SCHEDULERS.items() if scene.workload.platform else ():
+        if name != scene.config.platform.get("iosched"):
+            word = later_name if scene.version >= _MULTI_QUEUE_ONLY_SINCE else name
+            note = f"For each disk: echo {word} > /sys/block/DISK/queue/scheduler"
+            change = Change(f"use the {name} I/O scheduler", machine={"iosched": name}, notes=(note,))
+            yield from ladder("iosched", "disks", Stage.TUNABLES, [change])
 
 
 def _idle_states(scene: Scene) -> Iterator[Ladder]:

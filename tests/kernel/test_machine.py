@@ -95,3 +95,15 @@ def test_a_failed_allocation_is_a_memory_error(pytestconfig):
         [sys.executable, "-c", FILL_MEMORY], capture_output=True, text=True, cwd=pytestconfig.rootpath
     )
     assert (done.returncode, done.stdout) == (0, "no memory left for the emulation's events\n")
+
+
+@pytest.mark.parametrize("sched", ["cfs", "bfs", "edf"])
+def test_the_first_schedulers_take_each_others_tunables(sched):
+    sysctl = {"rr_interval": 3, "sched_latency_ns": "9ms", "quantum_ns": "2ms"}
+    tunables = Machine(sched=sched, sysctl=sysctl).resolve(Workload(())).tunables
+    assert (tunables.rr_interval, tunables.sched_latency_ns, tunables.quantum_ns) == (3, ms(9), ms(2))
+
+
+def test_a_tunable_that_a_kernel_lacks_is_refused_with_those_that_have_it():
+    with pytest.raises(PykernError, match="cfs has no base_slice_ns; these have it: eevdf"):
+        Machine(sysctl={"base_slice_ns": "1ms"}).resolve(Workload(()))

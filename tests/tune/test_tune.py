@@ -180,3 +180,8 @@ def test_a_span_is_mended_through_the_task_that_marks_it():
     }
     (fix,) = tuned(workload({"ui": frame, "build": BUILD}), "draw#frame:max<10ms").fixes
     assert fix.arguments[1].startswith("ui:")
+
+
+def test_a_wait_for_a_disk_is_offered_another_io_scheduler():
+    advice = pykern.tune("sample:backup", "player:misses<1", duration="2s", jobs=1, budget="10min")
+    assert any(fix.arguments[:2] == ("--iosched", "deadline") for fix in advice.fixes)

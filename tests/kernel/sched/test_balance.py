@@ -162,3 +162,11 @@ def test_lb_min_spares_the_lightest_tasks_until_a_balance_has_failed(features, p
     light = [task(f"light-{n}", ANYWHERE, Loop((Run(ms(100)),)), cpus=[0], nice=19) for n in range(2)]
     sysctl = {"sched_features": features, "sched_migration_cost_ns": 0, "sched_latency_ns": "2ms"}
     assert run(*light, cpus=2, duration=20, sysctl=sysctl).times(Kind.MIGRATE) == [pulled]
+
+
+def test_a_pull_that_takes_all_that_it_may_is_no_failure():
+    """Only one task moves at a time. Were that a failure, the fourth would call the migration thread."""
+    tasks = *crowded_on(0, 9), hog("resident", cpus=[1]), hog("rt", cpus=[0], fifo=1, at=195)
+    result = run(*tasks, cpus=2, duration=480, sysctl={"sched_nr_migrate": 1})
+    assert result.times(Kind.MIGRATE) == [200, 264, 328, 392, 456]
+    assert "migration/0" not in result.names

@@ -180,3 +180,16 @@ def test_an_idle_cpu_leaves_a_group_that_has_a_cpu_for_each_task():
     """A busy CPU goes by load alone, and takes 2,025, which is half the difference."""
     loads = loads_of([], [15], [15], [15], [T], [T], [T], [T], topology="2x1x4")
     assert (pull(loads, Idleness.BUSY), pull(loads, Idleness.IDLE)) == ((4, pytest.approx(2025, abs=2)), None)
+
+
+def test_a_newly_idle_cpu_whose_group_is_full_goes_by_load():
+    loads = loads_of([], [9548, 9548], [T, T], [T], topology="2x2x1")
+    assert pull(loads, Idleness.NEWLY_IDLE) is None
+
+
+def test_tasks_no_heavier_than_ours_need_a_gap_of_a_whole_task():
+    """Their recent load was 1,800: the gap is 776, so only half of it is due."""
+    loads = loads_of([T], [T, T])
+    loads.cfs_rqs[1].cpu_load = (1800, 1800)
+    survey, this = Survey(loads, range(2), 1, 2), loads.group_stats(range(1), 2, local=True)
+    assert find_busiest_group(loads, survey, this, Idleness.BUSY, 125)[1] == 388

@@ -100,3 +100,8 @@ def test_a_cpu_borrows_half_of_what_the_other_has_to_spare_at_a_time():
     sysctl = {"sched_rt_period_us": 100_000, "sched_rt_runtime_us": 2000}
     result = run(hog("rt", fifo=50, cpus=[0]), cpus=2, duration=40, hz=10_000, sysctl=sysctl)
     assert result.spans("rt") == [(0, 4)]
+
+
+def test_throttling_begins_only_past_the_runtime():
+    sysctl = {"sched_rt_period_us": 100_000, "sched_rt_runtime_us": 3000}
+    assert run(hog("rt", fifo=50), duration=40, sysctl=sysctl).spans("rt") == [(0, 4)]
