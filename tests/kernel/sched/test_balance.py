@@ -170,3 +170,16 @@ def test_a_pull_that_takes_all_that_it_may_is_no_failure():
     result = run(*tasks, cpus=2, duration=480, sysctl={"sched_nr_migrate": 1})
     assert result.times(Kind.MIGRATE) == [200, 264, 328, 392, 456]
     assert "migration/0" not in result.names
+
+
+def test_on_a_larger_machine_tasks_start_spread():
+    result = run(*hogs(7), cpus=5, duration=50)
+    assert [result.cpus_of(f"hog-{n}")[0] for n in (4, 5, 6)] == [4, 0, 1]
+
+
+def test_a_groups_first_idle_cpu_pulls_for_it():
+    """Within its own package there is nothing to take, and only CPU 1 can fetch a task so soon."""
+    held = [hog(f"on-{cpu}", cpus=[cpu]) for cpu in (0, 2, 3)]
+    extra = [task(f"hog-{n}", ANYWHERE, Loop((Run(ms(100)),)), cpus=[2]) for n in range(2)]
+    result = run(*held, *extra, topology="2x2x1", duration=20, sysctl={"sched_migration_cost_ns": 0})
+    assert 1 in result.events(Kind.MIGRATE)["arg"]

@@ -8,7 +8,7 @@ from pykern.kernel.sched.base import QueueBackedClass
 from pykern.kernel.sched.cfs.balance import Balancer
 from pykern.kernel.sched.cfs.domains import domains_of, longest_balance_interval
 from pykern.kernel.sched.cfs.load import CfsLoads
-from pykern.kernel.sched.cfs.placement import Placement
+from pykern.kernel.sched.cfs.placement import Placement, starting_cpu
 from pykern.kernel.sched.cfs.queue import CfsQueue
 from pykern.kernel.sched.cfs.state import CfsSettings, SchedEntity
 from pykern.kernel.sched.cfs.weights import inverse_of
@@ -56,8 +56,7 @@ class FairClass(QueueBackedClass[SchedEntity]):
         self.balancer = Balancer(loads, domains, self.stopper)
 
     def starting_cpu(self, number: int) -> int:
-        """When one parent starts them all, 3.7 gives each idle CPU one, and leaves the rest with it."""
-        return min(number, self.cpus - 1)
+        return starting_cpu(number, self.cpus)
 
     def task_created(self, task: Task) -> None:
         if task.scheduling.policy == Policy.ISO:

@@ -5,6 +5,13 @@ from pykern.kernel.sched.cfs.load import Loads
 from pykern.kernel.task import Task
 from pykern.runqueue.protocol import WAKE_FORK, WAKE_SYNC
 
+LARGEST_RECORDED_MACHINE = 4  # CPUs. How 3.7 starts tasks on more is not known, so there they are spread
+
+
+def starting_cpu(number: int, cpus: int) -> int:
+    """When one parent starts them all, 3.7 gives each idle CPU one, and leaves the rest with it."""
+    return min(number, cpus - 1) if cpus <= LARGEST_RECORDED_MACHINE else number % cpus
+
 
 class Placement:
     def __init__(self, loads: Loads, domains: list[list[Domain]]) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from pykern.kernel.sched.cfs.placement import starting_cpu
 from pykern.kernel.sched.cfs61.queue import VruntimeQueue
 from pykern.kernel.sched.fair.base import FairClass, Smp
 from pykern.kernel.sched.fair.classic import ClassicSmp
@@ -47,8 +48,7 @@ class GroupedCfsClass(FairClass):
         return ClassicSmp(kernel, self, counts, self.stopper)
 
     def starting_cpu(self, number: int) -> int:
-        """As without groups."""
-        return min(number, self.cpus - 1)
+        return starting_cpu(number, self.cpus)
 
     def put_prev_task(self, task: Task, runnable: bool) -> None:
         """Every pass through schedule() puts all levels back, so whatever is picked gets a fresh slice."""
