@@ -60,7 +60,7 @@ def test_the_mildest_rung_is_offered_and_those_who_pay_are_named():
 
 def test_a_lock_holder_is_raised_just_above_what_keeps_it_waiting():
     (fix,) = tuned("sample:inversion", "high:response<4ms", duration="300ms").fixes
-    assert fix.arguments[-2:] == ("--set", "low:policy=fifo,priority=21")
+    assert fix.arguments[:2] == ("--set", "low:policy=fifo,priority=21")
 
 
 def test_a_quota_is_raised():
@@ -184,4 +184,4 @@ def test_a_span_is_mended_through_the_task_that_marks_it():
 
 def test_a_wait_for_a_disk_is_offered_another_io_scheduler():
     advice = pykern.tune("sample:backup", "player:misses<1", duration="2s", jobs=1, budget="10min")
-    assert any(fix.arguments[:2] == ("--iosched", "deadline") for fix in advice.fixes)
+    assert any(fix.arguments[-2:] == ("--iosched", "deadline") for fix in advice.fixes)
