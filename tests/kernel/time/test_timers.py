@@ -3,7 +3,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pykern.kernel.time.wheel import TimerWheel, apply_slack
-from pykern.workload.program import BusyWait, Loop, Run, Sleep, SleepJiffies, Timer, TimerMode
+from pykern.trace.events import Kind
+from pykern.workload.program import BusyWait, Loop, Run, Section, Sleep, SleepJiffies, Timer, TimerMode
 from tests.kernel.helpers import hog, ms, periodic, run, task
 
 SLACK = {"timer_slack_ns": 50_000}
@@ -105,3 +106,9 @@ def test_a_shared_timer_is_moved_on_by_each_user():
 def test_a_busy_wait_ends_by_the_clock_however_little_it_ran():
     result = run(task("t", BusyWait(ms(10))), task("rt", Run(ms(6)), fifo=1, at=2))
     assert result.spans("t") == [(0, 2), (8, 10)]
+
+
+def test_a_timer_with_slack_is_late_only_from_the_end_of_its_slack():
+    driver = task("driver", Run(ms(3), Section.IRQS_OFF), at=1)
+    result = run(task("t", Sleep(ms(2.2)), Run(ms(1))), driver, sysctl={"timer_slack_ns": "300us"})
+    assert result.events(Kind.WAKEUP, "t")["value"][-1] == ms(4 - 2.5)
