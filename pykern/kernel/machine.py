@@ -21,7 +21,6 @@ from pykern.workload.workload import Workload
 if TYPE_CHECKING:
     from pykern.kernel.sched.base import SchedClass
 
-TEXTBOOK_SCHEDULERS = tuple(name for name, it in schedulers().items() if it.ideal)
 SCHEDULERS = tuple(schedulers())
 PREEMPTION_MODELS = ("none", "voluntary", "full", "rt")
 BACKENDS = ("c", "python")

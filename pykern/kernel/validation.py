@@ -9,13 +9,12 @@ from typing import Any
 from pykern.base.errors import PykernError
 from pykern.base.units import FOREVER, LONGEST_TIME, MAX_CPUS
 from pykern.trace.events import Softirq
+from pykern.workload import limits, taskgroups
 from pykern.workload import program as p
 from pykern.workload.scheduling import NICE, PRIORITY, REAL_TIME, checked_reservation
 from pykern.workload.workload import Interrupt, TaskSpec, Workload
 
 LARGEST_PID = (1 << 31) - 1
-LARGEST_WEIGHT = 1_000_000_000
-CGROUP_WEIGHT = (1, 10_000)
 
 
 def check_workload(workload: Workload) -> None:
@@ -41,7 +40,7 @@ def _check_whole(workload: Workload) -> None:
     for name, count in workload.semaphores.items():
         _whole(f"the count of semaphore '{name}'", count, 0, FOREVER)
     for path, group in workload.taskgroups.items():
-        _whole(f"the weight of {path}", group.weight, *CGROUP_WEIGHT)
+        _whole(f"the weight of {path}", group.weight, *taskgroups.WEIGHT)
         _whole(f"the quota of {path}", group.quota, 1, FOREVER, optional=True)
         _whole(f"the period of {path}", group.period, 1, LONGEST_TIME)
 
@@ -49,7 +48,7 @@ def _check_whole(workload: Workload) -> None:
 def _check_task(task: TaskSpec) -> None:
     _check_scheduling(task.scheduling)
     _check_cpus(task.cpus)
-    _whole("its weight", task.weight, 1, LARGEST_WEIGHT)
+    _whole("its weight", task.weight, 1, limits.COUNT)
     _whole("its pid", task.pid, 0, LARGEST_PID, optional=True)
     _whole("its first CPU", task.first_cpu, 0, MAX_CPUS, optional=True)
     for name in ("delay", "deadline", "slack", "recorded_work"):

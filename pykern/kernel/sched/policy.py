@@ -4,8 +4,8 @@ from enum import IntEnum
 
 from pykern.trace.events import DEADLINE_PRIO
 from pykern.workload.program import Policy, Scheduling
+from pykern.workload.scheduling import REAL_TIME
 
-REAL_TIME = (Policy.FIFO, Policy.RR)
 MAX_RT_PRIO = 100
 DEFAULT_PRIO = 120
 

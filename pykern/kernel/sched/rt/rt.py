@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING
 
 from pykern.base.units import MS
 from pykern.kernel.sched.base import QueueBackedClass
-from pykern.kernel.sched.policy import MAX_RT_PRIO, REAL_TIME, Band, prio_of
+from pykern.kernel.sched.policy import MAX_RT_PRIO, Band, prio_of
 from pykern.kernel.sched.rt.bandwidth import RtBandwidth
 from pykern.kernel.sched.rt.queue import RtEntity, RtQueue, RtSettings
 from pykern.kernel.sched.stop import StopClass
 from pykern.kernel.task import Task
 from pykern.kernel.topology import spans
 from pykern.workload.program import Policy
+from pykern.workload.scheduling import REAL_TIME
 
 if TYPE_CHECKING:
     from pykern.kernel.core import Kernel
