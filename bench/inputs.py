@@ -4,18 +4,22 @@ import json
 import lzma
 import os
 import re
+from itertools import groupby
 from pathlib import Path
 from random import Random
+from zipfile import ZipFile
 
 import pytest
 
 import pykern
 from pykern.base.units import MS, US
-from pykern.workload.program import Loop, Run, Timer, TimerMode
+from pykern.workload.program import Fork, Loop, Post, Run, Take, Timer, TimerMode
 from pykern.workload.workload import TaskSpec, Workload
 
 TRACES = Path(__file__).parents[1] / "traces"
 _CLOCK = re.compile(r" (\d+)(?=\.\d{6}: )|(?<=expires=)(\d+)|(?<=now=)(\d+)")
+_SECOND = re.compile(rb" (\d+)\.\d{6}: ")
+_PID = re.compile(rb"(?<=pid=)[1-9]\d*|(?<=-)[1-9]\d*(?= +\[)|(?<=\|)[1-9]\d*(?=\|)")
 
 
 def phone_trace() -> Path:
@@ -23,6 +27,36 @@ def phone_trace() -> Path:
     path = Path(os.environ.get("FIELD", TRACES.parents[1] / "shared/field")) / "android-battor.zip"
     if not path.exists():
         pytest.skip(f"there is no {path}; FIELD names its folder")
+    return path
+
+
+def long_phone_trace(folder: Path, events: int) -> Path:
+    """The phone's trace over and over, as plain text. Every tenth time, its threads get new pids."""
+    with ZipFile(phone_trace()) as archive:
+        lines = [it for it in archive.read("systrace.txt").splitlines(keepends=True) if _SECOND.search(it)]
+    by_second = groupby(lines, lambda line: int(_SECOND.search(line)[1]))
+    seconds = [(second, b"".join(own)) for second, own in by_second]
+    length = seconds[-1][0] - seconds[0][0] + 1
+    path = folder / f"phone-{events}.txt"
+    with path.open("wb") as file:
+        for copy in range(-(-events // len(pykern.load(phone_trace()).events))):
+            if copy and copy % 10 == 0:
+                seconds = [(second, _PID.sub(_next_pid, text)) for second, text in seconds]
+            for second, text in seconds:
+                file.write(text.replace(b" %d." % second, b" %d." % (second + copy * length)))
+    return path
+
+
+def _next_pid(pid: re.Match[bytes]) -> bytes:
+    return b"%d" % (int(pid[0]) + 32768)
+
+
+def short_lived_processes(folder: Path, count: int) -> Path:
+    """A trace of a shell that starts this many, one after another."""
+    child = TaskSpec("child", "child", (Run(200 * US), Post("done")), delay=None)
+    shell = TaskSpec("sh", "sh", (Loop((Run(50 * US), Fork("child"), Take("done")), count),))
+    path = folder / f"processes-{count}.txt"
+    pykern.replay(Workload((shell, child)), cpus=2).write_ftrace(path)
     return path
 
 

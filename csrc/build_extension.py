@@ -11,6 +11,7 @@ ACCELERATORS = sorted(path.stem for path in SOURCES.glob("runqueue/accelerators/
 EXPORTED_HEADERS = [
     "trace/eventlog.h",
     "trace/scan.h",
+    "trace/search.h",
     *(f"runqueue/{name}.h" for name in ("rbtree", "augmented", "levels", "runqueue", "stopwatch")),
     *(f"runqueue/accelerators/{name}.h" for name in ACCELERATORS),
 ]

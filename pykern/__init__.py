@@ -3,6 +3,10 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from pykern.base import compiled as _compiled
+
+_compiled.install()
+
 # Each name is imported on first use, so that the command line starts without numpy.
 _HOMES = {
     "Acceptance": "api._acceptance",
@@ -14,7 +18,7 @@ _HOMES = {
     "PykernError": "base.errors",
     "Recording": "api._record",
     "Result": "api._results",
-    "SchedClass": "kernel.sched.base",
+    "SchedClass": "kernel.sched.custom.interface",
     "Schedulability": "api._check",
     "Sweep": "api._sweep",
     "Task": "kernel.task",
@@ -84,7 +88,7 @@ if TYPE_CHECKING:
     from pykern.api._why import Explanation, why
     from pykern.base.errors import DeadlockError, PykernError
     from pykern.kernel.machine import Machine
-    from pykern.kernel.sched.base import SchedClass
+    from pykern.kernel.sched.custom.interface import SchedClass
     from pykern.kernel.task import Task
     from pykern.trace.trace import Trace
     from pykern.workload.tasksets.generate import generate

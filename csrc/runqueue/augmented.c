@@ -24,6 +24,11 @@ void valued_insert(struct rb_tree *tree, struct valued_node *node, int64_t key, 
     rb_insert(tree, &node->node, key);
 }
 
+void valued_erase(struct rb_tree *tree, struct valued_node *node)
+{
+    rb_erase(tree, &node->node);
+}
+
 int valued_first(const struct rb_tree *tree)
 {
     return tree->leftmost ? valued(tree->leftmost)->item : -1;

@@ -156,7 +156,7 @@ void queues_block(struct queues *q, struct entity *e, int state)
     queues_resched(q, e->cpu, REASON_NONE);
 }
 
-void queues_yield(struct queues *q, struct entity *e)
+void queues_yield_cpu(struct queues *q, struct entity *e)
 {
     TELL_OWN(q, e, yield_task);
     queues_resched(q, e->cpu, REASON_YIELDED);

@@ -75,7 +75,7 @@ void queues_fork(struct queues *q, struct entity *child, struct entity *parent);
 void queues_wake(struct queues *q, struct entity *e, int cpu, int flags, int waker_cpu, int context,
                  int64_t late);
 void queues_block(struct queues *q, struct entity *e, int state);
-void queues_yield(struct queues *q, struct entity *e);
+void queues_yield_cpu(struct queues *q, struct entity *e);
 void queues_move(struct queues *q, struct entity *e, int cpu);
 void queues_detach(struct queues *q, struct entity *e);
 void queues_attach(struct queues *q, struct entity *e, int cpu);

@@ -3,13 +3,14 @@
 import re
 from collections.abc import Callable
 from decimal import Decimal
+from typing import Final
 
 from pykern.base.errors import PykernError
 
-US = 1_000
-MS = 1_000_000
-SECOND = 1_000_000_000
-FOREVER = 1 << 61  # 73 years; a few of these still add up inside an int64
+US: Final = 1_000
+MS: Final = 1_000_000
+SECOND: Final = 1_000_000_000
+FOREVER: Final = 1 << 61  # 73 years; a few of these still add up inside an int64
 LONGEST_TIME = 365 * 24 * 3600 * SECOND
 MAX_CPUS = 1024
 

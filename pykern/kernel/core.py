@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache, partial
-from typing import Any
+from typing import Final
 
 from pykern.base.errors import PykernError
 from pykern.kernel.hardware.board import Board, needs_a_board
@@ -17,9 +16,10 @@ from pykern.kernel.sched.policy import has_exact_timers, traced_prio
 from pykern.kernel.settings import queue_settings
 from pykern.kernel.task import Call, Task
 from pykern.kernel.time.agenda import Agenda
+from pykern.kernel.unroll import as_steps
 from pykern.runqueue import make_queues, make_tree
-from pykern.runqueue.protocol import WAKE_FORK
-from pykern.runqueue.tree import Tree
+from pykern.runqueue.direct import Tree, view_of_queues, view_of_tree
+from pykern.runqueue.protocol import IDLE_BAND, WAKE_FORK
 from pykern.trace.events import IDLE, Context, Kind, State
 from pykern.trace.extras import Extras
 from pykern.trace.reasons import Reason
@@ -30,7 +30,8 @@ FIRST_PID = 1000
 MAX_TASKS = 200_000
 ORDINARY = Scheduling()
 # Looking a member up in an enum costs as much as a call, so the hot paths use these.
-IN_TASK, SLEEPING = int(Context.TASK), int(State.SLEEPING)
+IN_TASK: Final = int(Context.TASK)
+SLEEPING: Final = int(State.SLEEPING)
 
 
 class Kernel:
@@ -45,12 +46,15 @@ class Kernel:
         self.workload = workload
         self.config = config
         self.settings = queue_settings(config, explain, every_tick)
+        self.explains = explain
         self.now = config.start
-        self.queues = make_queues(config.backend, self.settings, self.now)
-        self.rqs = self.queues.rqs
+        self.queues = view_of_queues(make_queues(config.backend, self.settings, self.now))
+        self.rqs = list(self.queues.rqs)
         self.cpus = range(config.cpus)
+        self.cpu_list = list(self.cpus)  # quicker to go through
+        self.tick_period = self.settings.tick_period
         self.capacities = list(map(config.hardware.capacity, self.cpus))  # at the highest frequency
-        self.agenda = Agenda()
+        self.agenda = Agenda(self.make_tree())
         self.jobs = Jobs(self)
         self.interrupts = Interrupts(self)
         self.softirqs = Softirqs(self)
@@ -71,7 +75,7 @@ class Kernel:
             self.queues.shared.per_cpu[sched_class.band] |= sched_class.per_cpu
             sched_class.attach(self)
         self._shared = self.queues.shared
-        self._pass_for = cache(partial(_Pass, tuple(classes)))
+        self._passes: list[_Pass | None] = [None] * (1 << IDLE_BAND)  # by the bands that are runnable
 
     def curr(self, cpu: int) -> Task | None:
         index = self.rqs[cpu].curr_id
@@ -120,18 +124,16 @@ class Kernel:
         prev = None if index == IDLE else self.tasks[index]
         if prev:
             prev.sched_class.put_prev_task(prev, queues.put_prev(cpu))
-        hooks = self._pass_for(self._shared.runnable_bands)
-        for before_pick in hooks.before_pick:
-            before_pick(cpu, prev)
+        hooks = self._pass()
+        for sched_class in hooks.before_pick:
+            sched_class.before_pick(cpu, prev)
         chosen = hooks.pick_next_task(cpu)
-        for about_to_idle in () if chosen else hooks.about_to_idle:
-            if about_to_idle(cpu) and (
-                chosen := self._pass_for(self._shared.runnable_bands).pick_next_task(cpu)
-            ):
-                break
-        queues.switch_to(cpu, chosen.entity if chosen else self._idle[cpu])
-        for after_switch in hooks.after_switch:
-            after_switch(cpu, prev, chosen)
+        for sched_class in hooks.about_to_idle:
+            if chosen is None and sched_class.about_to_idle(cpu):
+                chosen = self._pass().pick_next_task(cpu)
+        queues.switch_to(cpu, self._idle[cpu] if chosen is None else chosen.entity)
+        for sched_class in hooks.after_switch:
+            sched_class.after_switch(cpu, prev, chosen)
 
     def scheduler_tick(self, cpu: int) -> None:
         task = self.curr(cpu)
@@ -148,7 +150,7 @@ class Kernel:
             pid = self._last_pid = self._last_pid + 1
         task = Task(spec, self.queues.new_entity(), pid, self.now, f"{self.config.seed}/{spec.id}/{pid}")
         self.tasks.append(task)
-        task.steps = steps
+        task.steps = as_steps(steps)
         self._allow(task, spec.cpus)
         allowed = task.allowed(self.cpus)
         task.entity.cpu = cpu if cpu in allowed else allowed[cpu % len(allowed)]
@@ -207,11 +209,11 @@ class Kernel:
 
     def explain(self, task: Task, reason: Reason, value: int = 0) -> None:
         """Log why a task has to wait. `value` goes into the reason's words."""
-        if self.settings.explain:
+        if self.explains:
             self.queues.record(Kind.REASON, task.entity.cpu, task.id, IDLE, reason, value)
 
     def make_tree(self) -> Tree:
-        return make_tree(self.config.backend)
+        return view_of_tree(make_tree(self.config.backend))
 
     def track_idle_spells(self, longest: int) -> None:
         """Keep each CPU's avg_idle. It starts at `longest`, and a longer spell puts it back there."""
@@ -220,10 +222,18 @@ class Kernel:
             rq.avg_idle = longest
 
     def intern(self, text: str) -> int:
-        return self.strings.setdefault(text, len(self.strings))
+        if (number := self.strings.get(text)) is None:
+            number = self.strings[text] = len(self.strings)
+        return number
 
     def warn(self, message: str) -> None:
         self.warnings[message] = None
+
+    def _pass(self) -> _Pass:
+        bands = self._shared.runnable_bands
+        if (hooks := self._passes[bands]) is None:
+            hooks = self._passes[bands] = _Pass(self.classes, bands)
+        return hooks
 
     def _join_class(self, task: Task) -> None:
         entity = task.entity
@@ -249,30 +259,23 @@ class Kernel:
         self.has_affinities |= task.cpus is not None
         self.queues.allow(task.entity, task.cpus or self.cpus)
         if self.board:
-            self.board.affinity_set(task)
+            self.board.placer.affinity_set(task)
 
 
 class _Pass:
-    """The hooks that a pass through schedule() calls. Most are empty, or of a class with nothing to run."""
+    """Whom a pass through schedule() asks. Most hooks are empty, or of a class with nothing to run."""
 
     def __init__(self, classes: Sequence[SchedClass], runnable_bands: int) -> None:
-        awake = [it for it in classes if not it.rests_when_empty or runnable_bands & (1 << it.band)]
+        self._awake = [it for it in classes if not it.rests_when_empty or runnable_bands & (1 << it.band)]
+        self.before_pick = self._those_with("before_pick")
+        self.about_to_idle = self._those_with("about_to_idle")
+        self.after_switch = self._those_with("after_switch")
 
-        def overridden(hook: str) -> list[Any]:
-            return [
-                getattr(it, hook) for it in awake if getattr(type(it), hook) is not getattr(SchedClass, hook)
-            ]
-
-        self.before_pick: list[Callable[[int, Task | None], None]] = overridden("before_pick")
-        self.about_to_idle: list[Callable[[int], bool]] = overridden("about_to_idle")
-        self.after_switch: list[Callable[[int, Task | None, Task | None], None]] = overridden("after_switch")
-        self._picks = [it.pick_next_task for it in awake]
-        self.pick_next_task: Callable[[int], Task | None] = (
-            self._picks[0] if len(awake) == 1 else self._first_pick
-        )
-
-    def _first_pick(self, cpu: int) -> Task | None:
-        for pick in self._picks:
-            if task := pick(cpu):
+    def pick_next_task(self, cpu: int) -> Task | None:
+        for sched_class in self._awake:
+            if (task := sched_class.pick_next_task(cpu)) is not None:
                 return task
         return None
+
+    def _those_with(self, hook: str) -> list[SchedClass]:
+        return [it for it in self._awake if getattr(type(it), hook) is not getattr(SchedClass, hook)]

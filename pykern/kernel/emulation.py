@@ -1,8 +1,8 @@
 """One run: the loop that lets time pass, and the Trace at its end."""
 
 from collections.abc import Callable
-from heapq import heappop
 from importlib import import_module
+from typing import Final
 
 import numpy as np
 
@@ -23,6 +23,10 @@ from pykern.workload.workload import TaskSpec, Workload
 LONGEST_OPEN_RUN = 3600 * SECOND  # for a workload that should end by itself
 _PLATFORM = "pykern.kernel.platform.start"  # imported only by a run that has disks, apps or their settings
 CHECKS = 200  # of progress and limits, in a run of known length
+STOP_MASK: Final = (1 << STOP_BITS) - 1
+UNTIL: Final = int(Stop.UNTIL)
+STEP: Final = int(Stop.STEP)
+SCHEDULE: Final = int(Stop.SCHEDULE)
 
 
 def emulate(
@@ -77,25 +81,26 @@ class Emulation:
         return self._trace()
 
     def _loop(self) -> None:
-        kernel = self.kernel
-        advance, shared, agenda = kernel.queues.advance, kernel.queues.shared, kernel.agenda.heap
-        by_stop: dict[int, Callable[[int], None]] = {
-            Stop.STEP: self.interpreter.take_steps,
-            Stop.SCHEDULE: kernel.schedule,
+        kernel, interpreter = self.kernel, self.interpreter
+        queues, shared, agenda = kernel.queues, kernel.queues.shared, kernel.agenda
+        rarer: dict[int, Callable[[int], None]] = {
             Stop.INTERRUPT_DONE: kernel.interrupts.handler_done,
             Stop.TICK: kernel.scheduler_tick,
             Stop.NO_MEMORY: _out_of_memory,
         }
-        by_stop |= {Stop.QUEUE + it.band: it.queue_needs_attention for it in kernel.classes}
-        stop_mask = (1 << STOP_BITS) - 1
-        handlers = [by_stop.get(stop, _ignore) for stop in range(stop_mask + 1)]
+        rarer |= {Stop.QUEUE + it.band: it.queue_needs_attention for it in kernel.classes}
         while True:
-            if stop := advance(agenda[0][0]):
-                kernel.now = shared.now
-                handlers[stop & stop_mask](stop >> STOP_BITS)
-            else:
-                kernel.now, _, action, argument = heappop(agenda)
-                action(argument)
+            told = queues.advance(agenda.next_time)
+            kernel.now = shared.now
+            stop, cpu = told & STOP_MASK, told >> STOP_BITS
+            if stop == STEP:
+                interpreter.take_steps(cpu)
+            elif stop == SCHEDULE:
+                kernel.schedule(cpu)
+            elif stop == UNTIL:
+                agenda.do_next()
+            elif handler := rarer.get(stop):
+                handler(cpu)
 
     def _check(self, _: None) -> None:
         kernel = self.kernel
@@ -172,7 +177,3 @@ def _unforked(pid: int, spec: TaskSpec) -> TaskInfo:
 
 def _out_of_memory(cpu: int) -> None:
     raise MemoryError("no memory left for the emulation's events")
-
-
-def _ignore(cpu: int) -> None:
-    pass

@@ -1,74 +1,83 @@
 """One thread that serves several handlers, as a loop round poll does. It sleeps when all of them wait."""
 
 from collections import deque
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable
 from functools import partial
-from itertools import chain
-from typing import Any, Protocol
+from typing import Any, Final
 
-from pykern.kernel.core import Kernel
+from pykern.kernel.interpreter import Interpreter
 from pykern.kernel.locks.sync import Semaphore
 from pykern.kernel.task import Call, Task
 from pykern.kernel.unroll import unroll
 from pykern.trace.events import Context
-from pykern.workload.program import EventLoop, SleepUntil, Step, Take, Timer, TimerMode
+from pykern.workload.program import EventLoop, SleepUntil, Take, Timer, TimerMode
+from pykern.workload.script import Steps
 
-IN_HARDIRQ = int(Context.HARDIRQ)
-
-
-class _Interpreter(Protocol):
-    kernel: Kernel
-
-    @property
-    def semaphore(self) -> Callable[[str], Semaphore]: ...
+IN_HARDIRQ: Final = int(Context.HARDIRQ)  # looked up once, for the hot path
+TAKE: Final = Take
+SLEEP_UNTIL: Final = SleepUntil
+TIMER: Final = Timer
 
 
-def attach(interpreter: _Interpreter) -> dict[type, Callable[[Task, Any], bool]]:
+def attach(interpreter: Interpreter) -> dict[type, Callable[[Task, Any], bool]]:
     def enter(task: Task, step: EventLoop) -> bool:
         task.has_jobs = task.awaits_job = False  # its work belongs to no one release
-        task.steps = chain(_Loop(interpreter, task, step).steps(), task.steps)
+        task.steps = _Loop(interpreter, task, step)
         return True
 
     return {EventLoop: enter}
 
 
-@dataclass(slots=True)
 class _Handler:
-    steps: Iterator[Step]
-    epoch: int  # what its timers first count from
-    timers: dict[str, int] = field(default_factory=dict)
+    def __init__(self, steps: Steps, epoch: int) -> None:
+        self.steps = steps
+        self.epoch = epoch  # what its timers first count from
+        self.timers: dict[str, int] = {}
 
 
-class _Loop:
-    def __init__(self, interpreter: _Interpreter, task: Task, step: EventLoop) -> None:
-        self._kernel, self._semaphore, self._task = interpreter.kernel, interpreter.semaphore, task
-        self._ready = deque(_Handler(unroll(it), self._kernel.now) for it in step.handlers)
+class _Loop(Steps):
+    """Handlers run in the order that they became ready, each until it waits."""
+
+    def __init__(self, interpreter: Interpreter, task: Task, step: EventLoop) -> None:
+        self._kernel, self._interpreter, self._task = interpreter.kernel, interpreter, task
+        self._ready = deque([_Handler(unroll(it), self._kernel.now) for it in step.handlers])
         self._live = len(self._ready)
         self._timers_set = 0
         self._asleep = False
+        self._running: _Handler | None = None
+        self._has_polled = False
+        self._poll_step = Call(self._poll)
+        self._rest_of_program = task.steps
 
-    def steps(self) -> Iterator[Step | Call]:
-        """Handlers run in the order that they became ready, each until it waits."""
-        poll = Call(self._poll)
+    def next(self) -> Any:
         while self._live:
-            yield poll
-            handler = self._ready.popleft()
-            for step in handler.steps:
-                if type(step) is Take and step.polled:
-                    self._await_post(handler, self._semaphore(step.semaphore))
-                elif type(step) is SleepUntil:
-                    handler.epoch = self._kernel.config.start + step.time
-                    handler.timers.clear()
-                    self._await_time(handler, handler.epoch)
-                elif type(step) is Timer:
-                    self._await_time(handler, self._next_slot(handler, step))
-                else:
-                    yield step
-                    continue
-                break
-            else:
+            if self._running is None:
+                self._has_polled = not self._has_polled
+                if self._has_polled:
+                    return self._poll_step
+                self._running = self._ready.popleft()
+            step = self._running.steps.next()
+            if step is None:
                 self._live -= 1
+            elif not self._waits(self._running, step):
+                return step
+            self._running = None
+        return self._rest_of_program.next()
+
+    def _waits(self, handler: _Handler, step: Any) -> bool:
+        """Take a step during which the other handlers run, if this is one."""
+        kind = type(step)
+        if kind is TAKE and step.polled:
+            self._await_post(handler, self._interpreter.semaphore(step.semaphore))
+        elif kind is SLEEP_UNTIL:
+            handler.epoch = self._kernel.config.start + step.time
+            handler.timers.clear()
+            self._await_time(handler, handler.epoch)
+        elif kind is TIMER:
+            self._await_time(handler, self._next_slot(handler, step))
+        else:
+            return False
+        return True
 
     def _poll(self, task: Task) -> bool:
         if self._ready:

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Mapping
-from functools import cache, cached_property, partial
+from functools import cache, partial
 from importlib import import_module
-from typing import Any, TypeVar, cast
+from typing import Any, Final, TypeVar, cast
 
 from pykern.base.errors import PykernError
 from pykern.base.units import FOREVER, format_time
@@ -18,7 +18,9 @@ from pykern.kernel.jobs import abandon_burst
 from pykern.kernel.lifecycle import Lifecycle
 from pykern.kernel.locks import sync
 from pykern.kernel.locks.base import adjust_priority
+from pykern.kernel.locks.donation import PriorityDonation
 from pykern.kernel.locks.mutex import Mutex, Mutexes
+from pykern.kernel.locks.rwlock import RwLock
 from pykern.kernel.sections import Sections
 from pykern.kernel.task import Call, Task
 from pykern.kernel.time.hrtimer import HrTimers
@@ -30,9 +32,16 @@ from pykern.workload import program as p
 from pykern.workload.workload import InterruptAction
 
 MAX_STEPS_IN_NO_TIME = 2_000_000
-USER, ABSOLUTE, SKIP = p.Section.USER, p.TimerMode.ABSOLUTE, p.TimerMode.SKIP
+USER: Final = p.Section.USER
 _T = TypeVar("_T")
-SPAN_BEGIN, SPAN_END = int(Kind.SPAN_BEGIN), int(Kind.SPAN_END)
+SPAN_BEGINS: Final = int(Kind.SPAN_BEGIN)  # looked up once, for the hot path
+SPAN_ENDS: Final = int(Kind.SPAN_END)
+POST: Final = p.Post
+TAKE: Final = p.Take
+RUN: Final = p.Run
+TIMER: Final = p.Timer
+SPAN_BEGIN: Final = p.SpanBegin
+SPAN_END: Final = p.SpanEnd
 StepMethod = Callable[[Task, Any], bool]
 
 
@@ -47,30 +56,27 @@ class Interpreter:
         self.mutexes = Mutexes(kernel)
         if kernel.config.preempt == "rt":
             kernel.softirqs = ThreadedSoftirqs(kernel, self.mutexes)
-        self.semaphore = cache(partial(sync.Semaphore, kernel))
-        self.rwlock = cache(partial(sync.RwLock, kernel))
+        self._semaphores: dict[str, sync.Semaphore] = {}
+        self.rwlock = cache(partial(RwLock, kernel))
         self.condition = cache(lambda name: sync.WaitQueue(kernel, f"condition '{name}'"))
-        self.barrier = cache(lambda name: sync.Barrier(kernel, name, self._parties[name]))
+        self.barrier = cache(lambda name: sync.Barrier(kernel, name, self._parties(name)))
         self.worker_pool = cache(partial(WorkerPool, kernel))
         self.lifecycle = Lifecycle(kernel, self.semaphore)
         self._sources: dict[str, Mapping[type, StepMethod]] = {}
+        self._barrier_users: Counter[str] = Counter()
         self._parts: dict[object, Any] = {}
         self.shared_timers: dict[str, int] = {}
         self._instant = self._steps_this_instant = 0
+        self._most_steps = MAX_STEPS_IN_NO_TIME
         self._methods: dict[type, StepMethod] = {
-            Call: lambda task, step: bool(step.function(task)),
-            p.Run: self._run,
             p.BusyWait: self._busy_wait,
             p.Sleep: self._sleep,
             p.SleepJiffies: self._sleep_jiffies,
             p.SleepUntil: self._sleep_until,
-            p.Timer: self._timer,
             p.Lock: lambda task, step: self.mutexes[step.mutex].lock(task),
             p.Unlock: lambda task, step: self._unlock(task, self.mutexes[step.mutex]),
             p.RwLock: lambda task, step: self.rwlock(step.name).lock(task, step.write),
             p.RwUnlock: lambda task, step: self._unlock(task, self.rwlock(step.name)),
-            p.Post: self._post,
-            p.Take: self._take,
             p.Wait: self._wait,
             p.Barrier: lambda task, step: self.barrier(step.name).arrive(task, IN_TASK) and self.stays(task),
             p.Yield: self._yield,
@@ -78,29 +84,52 @@ class Interpreter:
             p.SetScheduling: self._set_scheduling,
             p.SetAffinity: self._set_affinity,
             p.Rename: self._rename,
-            p.SpanBegin: lambda task, step: self._mark(task, SPAN_BEGIN, kernel.intern(step.name)),
-            p.SpanEnd: lambda task, step: self._mark(task, SPAN_END, 0),
+            p.Signal: self._act,
+            p.RaiseSoftirq: self._act,
+            p.QueueWork: self._act,
             type(None): self._exit,
-        } | dict.fromkeys((p.Signal, p.RaiseSoftirq, p.QueueWork), self._act)
+        }
 
     def take_steps(self, cpu: int) -> None:
         kernel = self.kernel
         task = kernel.tasks[kernel.rqs[cpu].curr_id]
         taken = self._steps_this_instant if kernel.now == self._instant else 0
-        while taken < MAX_STEPS_IN_NO_TIME:
+        while taken < self._most_steps:
             taken += 1
-            step = task.pushed.pop() if task.pushed else next(task.steps, None)
-            try:
-                method = self._methods[type(step)]
-            except KeyError:
-                method = self.attach_source(cast(p.SourceStep, step).source)[type(step)]
-            if not method(task, step):
+            if not self._take_step(task, task.next_step()):
                 self._instant, self._steps_this_instant = kernel.now, taken
                 return
         when = format_time(kernel.now - kernel.config.start)
         raise PykernError(
             f"{kernel.workload.origin}: at {when}, task '{task.name}' loops without taking any time"
         )
+
+    def _take_step(self, task: Task, step: Any) -> bool:
+        """The steps that recordings are made of come first, and need no lookup."""
+        if isinstance(step, int):
+            return self._work(task, step)
+        if isinstance(step, Call):
+            return bool(step.function(task))
+        kind = type(step)
+        if kind is POST:
+            return self._post(task, step)
+        if kind is TAKE:
+            return self._take(task, step)
+        if kind is RUN:
+            return self._run(task, step)
+        if kind is TIMER:
+            return self._timer(task, step)
+        if kind is SPAN_BEGIN:
+            return self._mark(task, SPAN_BEGINS, self.kernel.intern(step.name))
+        if kind is SPAN_END:
+            return self._mark(task, SPAN_ENDS, 0)
+        method = self._methods.get(kind) or self.attach_source(step.source)[kind]
+        return method(task, step)
+
+    def semaphore(self, name: str) -> sync.Semaphore:
+        if (semaphore := self._semaphores.get(name)) is None:
+            semaphore = self._semaphores[name] = sync.Semaphore(self.kernel, name)
+        return semaphore
 
     def part(self, kind: Callable[[Interpreter], _T]) -> _T:
         """This run's one instance of a part of the model that is made only when needed."""
@@ -152,14 +181,15 @@ class Interpreter:
         return not self.kernel.rqs[cpu].need_resched or self.sections.holds_a_lock(task)
 
     def _run(self, task: Task, step: p.Run) -> bool:
-        work = step.duration if isinstance(step.duration, int) else task.draw(step.duration)
-        if task.dropping:
-            work = 0
-        if step.section is not USER:
-            self.sections.run(task, step.section, work)
-            return False
-        task.entity.work_left = work
-        return not work
+        work = task.draw(step.duration)
+        if step.section is USER:
+            return self._work(task, work)
+        self.sections.run(task, step.section, 0 if task.dropping else work)
+        return False
+
+    def _work(self, task: Task, work: int) -> bool:
+        task.entity.work_left = 0 if task.dropping else work
+        return task.dropping or not work
 
     def _busy_wait(self, task: Task, step: p.BusyWait) -> bool:
         def stop(release: int) -> None:
@@ -197,9 +227,9 @@ class Interpreter:
         kernel, period = self.kernel, task.draw(step.period)
         timers = task.timers if step.name.startswith("unique") else self.shared_timers
         expiry = timers.get(step.name, task.epoch) + period
-        if expiry < kernel.now and step.mode is not ABSOLUTE and period:
+        if expiry < kernel.now and step.mode is not p.TimerMode.ABSOLUTE and period:
             slip = kernel.now - expiry
-            if step.mode is SKIP:
+            if step.mode is p.TimerMode.SKIP:
                 slip += -slip % period
             task.lost_work += task.job_work * slip // period
             expiry += slip
@@ -218,14 +248,17 @@ class Interpreter:
 
     def _prepare_burst(self, task: Task) -> bool:
         """Given its next burst as it blocks, a task can start on that without a word with the model."""
-        if task.steps is task.plain_steps and not task.pushed and (step := next(task.steps, None)):
-            if type(step) is p.Run and step.section is USER and not task.dropping:
+        if task.steps is task.plain_steps and not task.pushed:
+            step = task.next_step()
+            if isinstance(step, int) and not task.dropping:
+                task.entity.work_left = step
+            elif type(step) is RUN and step.section is USER and not task.dropping:
                 task.entity.work_left = task.draw(step.duration)
-            else:
+            elif step is not None:
                 task.pushed.append(step)
         return False
 
-    def _unlock(self, task: Task, lock: Mutex | sync.RwLock) -> bool:
+    def _unlock(self, task: Task, lock: Mutex | RwLock) -> bool:
         if task in lock.holders:
             lock.unlock(task)
         else:
@@ -236,7 +269,7 @@ class Interpreter:
         if self.semaphore(step.semaphore).take(task):
             return True
         if step.lend_to and (owner := self.lifecycle.started.get(step.lend_to)):
-            sync.PriorityDonation(self.kernel, step.semaphore).donate(task, owner)
+            PriorityDonation(self.kernel, step.semaphore).donate(task, owner)
         return self._prepare_burst(task)
 
     def _wait(self, task: Task, step: p.Wait) -> bool:
@@ -285,9 +318,8 @@ class Interpreter:
         )
         return True
 
-    @cached_property
-    def _parties(self) -> Counter[str]:
-        programs = (p.walk(spec.program) for spec in self.kernel.workload.tasks)
-        return Counter(
-            name for steps in programs for name in {s.name for s in steps if isinstance(s, p.Barrier)}
-        )
+    def _parties(self, barrier: str) -> int:
+        if not self._barrier_users:
+            for spec in self.kernel.workload.tasks:
+                self._barrier_users.update({s.name for s in p.walk(spec.program) if isinstance(s, p.Barrier)})
+        return self._barrier_users[barrier]

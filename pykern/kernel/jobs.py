@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import struct
-from collections.abc import Iterator
-from functools import cached_property
+from collections.abc import Iterator, Sequence
 from itertools import islice
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, Final
 
 import numpy as np
 import numpy.typing as npt
@@ -14,10 +13,11 @@ import numpy.typing as npt
 from pykern.base.units import FOREVER
 from pykern.kernel.sched.textbook.overload import warn_of_hidden_overload
 from pykern.kernel.task import Call, Task
+from pykern.kernel.unroll import as_steps
 from pykern.theory.pieces import PLANNED, TWO_LEVEL
 from pykern.trace.trace import JOB, Outcome
 from pykern.workload import program
-from pykern.workload.program import BusyWait, Run, Step, Timer, TimerMode, typical, walk
+from pykern.workload.program import BusyWait, Run, Step, Timer, TimerMode, typical
 from pykern.workload.workload import TaskSpec
 
 if TYPE_CHECKING:
@@ -25,9 +25,14 @@ if TYPE_CHECKING:
     from pykern.kernel.sched.textbook.control.choose import Control
     from pykern.kernel.sched.textbook.control.stream import JobStream
 
-LOOKAHEAD = 1000  # steps; enough to size up a job, without unrolling a recording
-FINISHED = int(Outcome.FINISHED)
-_row = struct.Struct(f"={JOB.itemsize // 8}q").pack
+LOOKAHEAD: Final = 1000  # steps; enough to size up a job, without unrolling a recording
+FINISHED: Final = int(Outcome.FINISHED)
+_row: Final = struct.Struct(f"={JOB.itemsize // 8}q").pack
+RUN: Final = Run  # looked up once, for the hot path
+BUSY_WAIT: Final = BusyWait
+TIMER: Final = Timer
+LOOP: Final = program.Loop
+EVENT_LOOP: Final = program.EventLoop
 _PLANNERS = (*PLANNED, *TWO_LEVEL)
 _WAITS = (
     program.Sleep,
@@ -40,18 +45,37 @@ _WAITS = (
 )
 
 
-def job_profile(steps: list[Step]) -> tuple[int, int]:
+def job_profile(steps: list[Any]) -> tuple[int, int]:
     """The work of a typical job among these steps, and its period."""
-    work = sum(typical(step.duration) for step in steps if isinstance(step, Run | BusyWait))
-    periods = [typical(step.period) for step in steps if isinstance(step, Timer)]
-    return (work // len(periods), sum(periods) // len(periods)) if periods else (work, FOREVER)
+    work = period = timers = 0
+    for step in steps:
+        if isinstance(step, int):
+            work += step
+        elif type(step) is RUN or type(step) is BUSY_WAIT:
+            work += typical(step.duration)
+        elif type(step) is TIMER:
+            period, timers = period + typical(step.period), timers + 1
+    return (work // timers, period // timers) if timers else (work, FOREVER)
+
+
+def opening(steps: Sequence[Step], found: list[Any]) -> list[Any]:
+    """Add to `found` as `walk` would, up to LOOKAHEAD. A recording's bursts stay bare ints."""
+    source = as_steps(iter(steps))
+    while len(found) < LOOKAHEAD and (step := source.next()) is not None:
+        found.append(step)
+        if type(step) is LOOP:
+            opening(step.body, found)
+        elif type(step) is EVENT_LOOP:
+            for handler in step.handlers:
+                opening(handler, found)
+    return found
 
 
 def least_period(spec: TaskSpec) -> int | None:
     """Of a sporadic task."""
     if spec.traits and spec.traits.declared_period:
         return spec.traits.declared_period
-    gaps = {step.period for step in islice(walk(spec.program), LOOKAHEAD) if isinstance(step, Timer)}
+    gaps = {step.period for step in opening(spec.program, []) if type(step) is TIMER}
     return gap.low if len(gaps) == 1 and not isinstance(gap := gaps.pop(), int) else None
 
 
@@ -60,22 +84,24 @@ class Jobs:
         self.kernel = kernel
         self.streams: dict[str, JobStream] = {}  # by the task's id in the workload
         self._rows = bytearray()
+        config = kernel.config
+        special = config.pieces.chosen or config.pieces.parameters.changed() or config.sched in _PLANNERS
+        self._needs_control = bool(special) or any(spec.traits for spec in kernel.workload.tasks)
+        self._made_control: Control | None = None
 
-    @cached_property
+    @property
     def _control(self) -> Control | None:
         """It costs nothing unless the run has pieces or traits."""
-        config = self.kernel.config
-        special = config.pieces.chosen or config.pieces.parameters.changed() or config.sched in _PLANNERS
-        if not (special or any(spec.traits for spec in self.kernel.workload.tasks)):
-            return None
-        from pykern.kernel.sched.textbook.control.choose import Control
+        if self._needs_control and self._made_control is None:
+            from pykern.kernel.sched.textbook.control.choose import Control
 
-        return Control(self.kernel)
+            self._made_control = Control(self.kernel)
+        return self._made_control
 
     def begin(self, task: Task) -> None:
         """Work out whether a new task releases jobs, and release its first."""
-        steps = list(islice(walk(task.spec.program), LOOKAHEAD))
-        timers = [step for step in steps if isinstance(step, Timer)]
+        steps = opening(task.spec.program, [])
+        timers: list[Timer] = [step for step in steps if type(step) is TIMER]
         task.job_work, task.period = job_profile(steps)
         if task.spec.recorded_work is not None and any(
             abs(typical(it.period) - task.period) > task.period // 8 for it in timers
@@ -96,7 +122,7 @@ class Jobs:
                 task.stream = self.streams[task.spec.id] = stream
                 return
             if not timers:
-                task.steps = self._a_job_for_each_wait(task.steps)
+                task.steps = as_steps(self._a_job_for_each_wait(task.steps))
             self.release(task, task.epoch)
 
     def record(self, task: Task, release: int, deadline: int, outcome: int) -> None:

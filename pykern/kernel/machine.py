@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from pykern.base.costs import Costs
 from pykern.base.errors import PykernError, suggestion
@@ -19,7 +19,7 @@ from pykern.workload.program import SetAffinity, outline
 from pykern.workload.workload import Workload
 
 if TYPE_CHECKING:
-    from pykern.kernel.sched.base import SchedClass
+    from pykern.kernel.sched.custom.interface import SchedClass
 
 SCHEDULERS = tuple(schedulers())
 PREEMPTION_MODELS = ("none", "voluntary", "full", "rt")
@@ -106,8 +106,8 @@ class Machine:
             sched=sched,
             topology=topology or Topology(1, cpus, 1),
             hz=_within("hz", choose("hz", self.hz, hints.hz, 1000), 1, MAX_HZ),
-            nohz=choose("nohz", self.nohz, hints.nohz, True),
-            highres=choose("highres", self.highres, hints.highres, True),
+            nohz=bool(choose("nohz", self.nohz, hints.nohz, True)),
+            highres=bool(choose("highres", self.highres, hints.highres, True)),
             preempt=_one_of(
                 "preempt", choose("preempt", self.preempt, hints.preempt, "full"), PREEMPTION_MODELS
             ),
@@ -172,7 +172,7 @@ class Config:
     idle_latency: int  # only the typical one, where the hardware has a distribution
     duration: int | None  # None: until every task has exited
     start: int  # the monotonic clock when the workload starts
-    seed: int
+    seed: Any  # whatever seeds a Random
     pieces: Pieces
     platform: Mapping[str, str]
     backend: str

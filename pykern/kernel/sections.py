@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, Final
 
 from pykern.kernel.task import Call, Task
 from pykern.trace.events import IDLE, Kind
@@ -11,6 +11,8 @@ from pykern.workload.program import Run, Section
 if TYPE_CHECKING:
     from pykern.kernel.core import Kernel
 
+USER: Final = Section.USER  # looked up once, for the hot path
+SPINLOCK: Final = Section.SPINLOCK
 # Under PREEMPT_RT a spinlock is a mutex, and only code that turns interrupts off still holds the CPU.
 PREEMPTIBLE = {"full": (Section.KERNEL,), "rt": (Section.KERNEL, Section.SPINLOCK)}
 
@@ -49,7 +51,7 @@ class Sections:
         """A recorded waker whose next work cannot be preempted took its lock before it made the wake-up."""
         if not self._are_recorded or waker.steps is not waker.plain_steps:
             return False
-        holds = _next_section(waker) is Section.SPINLOCK and Section.SPINLOCK not in self._preemptible
+        holds = _next_section(waker) is SPINLOCK and SPINLOCK not in self._preemptible
         self.kernel.rqs[waker.entity.cpu].preempt_off |= holds
         return holds
 
@@ -57,13 +59,13 @@ class Sections:
         kernel, cpu = self.kernel, task.entity.cpu
         rq = kernel.rqs[cpu]
         kernel.queues.record(Kind.SECTION_EXIT, cpu, task.id, IDLE, 0, 0)
-        rq.preempt_off = self._model == "none" and _next_section(task) is not Section.USER
+        rq.preempt_off = self._model == "none" and _next_section(task) is not USER
         kernel.interrupts.unmask(cpu)
         return not (rq.need_resched or rq.in_interrupt)
 
 
 def _next_section(task: Task) -> Section:
-    if not task.pushed and (step := next(task.steps, None)):
+    if not task.pushed and (step := task.next_step()) is not None:
         task.pushed.append(step)
-    upcoming = task.pushed[-1] if task.pushed else None
-    return upcoming.section if isinstance(upcoming, Run) else Section.USER
+    upcoming: Any = task.pushed[-1] if task.pushed else None
+    return upcoming.section if type(upcoming) is Run else USER

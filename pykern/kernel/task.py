@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
 from random import Random
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol, SupportsIndex
+
+from mypy_extensions import mypyc_attr
 
 from pykern.base.units import FOREVER
 from pykern.kernel.sched.cfs.weights import weight_of
-from pykern.runqueue.protocol import Entity
+from pykern.kernel.unroll import as_steps
+from pykern.runqueue.direct import Entity
 from pykern.workload.program import Duration, Step
+from pykern.workload.script import Steps
 from pykern.workload.workload import TaskSpec
 
 if TYPE_CHECKING:
@@ -18,11 +21,11 @@ if TYPE_CHECKING:
     from pykern.kernel.sched.base import SchedClass
 
 
-@dataclass(frozen=True, slots=True)
 class Call:
     """A step that only the model's own code takes. The function says whether to go on to the next."""
 
-    function: Callable[[Task], bool]
+    def __init__(self, function: Callable[[Task], object]) -> None:
+        self.function = function
 
 
 class WaitList(Protocol):
@@ -30,22 +33,12 @@ class WaitList(Protocol):
         """A waiter's priority has changed."""
 
 
-class Task:
-    """A task, as a sched class sees it.
+@mypyc_attr(native_class=False)
+class _WithDict:
+    """A compiled class has no __dict__ of itself, and a user's scheduler may keep notes on a task."""
 
-    Public, and not to be changed: pid, name, policy, nice, priority, weight, work_done, release,
-    deadline, period and can_run_on. The rest belongs to the model.
-    """
 
-    # Past thirty attributes, CPython falls back on a dict lookup for each, unless they are slots.
-    __slots__ = """
-        spec entity id pid name first_name scheduling sched_class cpus slack exited _seed _random
-        steps plain_steps pushed on_sleep epoch timers
-        release deadline period relative_deadline job_work work_before_job
-        has_jobs awaits_job jobs_vary dropping catches_up lost_work
-        waits_on blocked_on held proxy rank se stream taskgroup own_cpus queued_on __dict__
-    """.split()  # noqa: SIM905
-
+class Task(_WithDict):
     sched_class: SchedClass
 
     def __init__(self, spec: TaskSpec, entity: Entity, pid: int, now: int, seed: str) -> None:
@@ -63,9 +56,9 @@ class Task:
         self._seed = seed
         self._random: Random | None = None
 
-        self.steps: Iterator[Step | Call] = iter(())
-        self.plain_steps: Iterator[Step | Call] | None = None  # `steps`, if looking ahead there is harmless
-        self.pushed: list[Step | Call] = []  # to be taken before `steps`, last first
+        self.steps = as_steps(iter(()))
+        self.plain_steps: Steps | None = None  # `steps`, if looking ahead there is harmless
+        self.pushed: list[Step | Call | int] = []  # to be taken before `steps`, last first
         self.on_sleep: Callable[[], None] | None = None
         self.epoch = now  # what its timers first count from
         self.timers: dict[str, int] = {}
@@ -114,11 +107,15 @@ class Task:
     def pinned(self) -> bool:
         return self.cpus is not None and len(self.cpus) == 1
 
-    def can_run_on(self, cpu: int) -> bool:
+    def can_run_on(self, cpu: SupportsIndex) -> bool:
         return self.cpus is None or cpu in self.cpus
 
     def allowed(self, cpus: Sequence[int]) -> Sequence[int]:
         return cpus if self.cpus is None else [cpu for cpu in cpus if cpu in self.cpus]
+
+    def next_step(self) -> Any:
+        """As `Steps.next` gives it."""
+        return self.pushed.pop() if self.pushed else self.steps.next()
 
     def draw(self, duration: Duration) -> int:
         """Each task has its own generator, so that it asks for the same under every scheduler."""
@@ -129,3 +126,11 @@ class Task:
 
     def __repr__(self) -> str:
         return f"'{self.name}' (pid {self.pid})"
+
+
+_TASK_DOCSTRING = """A task, as a sched class sees it.
+
+Public, and not to be changed: pid, name, policy, nice, priority, weight, work_done, release, deadline,
+period and can_run_on. The rest belongs to the model.
+"""
+setattr(Task, "__doc__", _TASK_DOCSTRING)  # noqa: B010 (mypyc would drop it from the class body)

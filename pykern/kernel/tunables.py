@@ -66,7 +66,8 @@ class Tunables:
         """An old name works too, so that a rule which several kernels share reads one."""
         if name.startswith("_") or name not in self._names:
             raise AttributeError(name)
-        return self._values[self._names[name]]
+        value = vars(self)[name] = self._values[self._names[name]]  # so that the next reading is quick
+        return value
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Tunables) and self._values == other._values
@@ -95,6 +96,8 @@ class Tunables:
         if bare_name(name) != FEATURES:
             tunable = self._find(bare_name(name))
             self._values[tunable.name] = tunable.parse(text)
+            for known_as in (tunable.name, tunable.old_name):
+                vars(self).pop(known_as or "", None)
             return
         for word in re.split(r"[\s,+]+", text.upper()):
             feature = word.removeprefix("NO_")

@@ -15,6 +15,8 @@ from pykern.workload.scheduling import NICE, PRIORITY, REAL_TIME, checked_reserv
 from pykern.workload.workload import Interrupt, TaskSpec, Workload
 
 LARGEST_PID = (1 << 31) - 1
+POLICIES = tuple(p.Policy)
+NAMES_ONLY = {p.Post, p.Take, p.Wait, p.SpanBegin, p.SpanEnd}  # common steps, with no number to check
 
 
 def check_workload(workload: Workload) -> None:
@@ -56,7 +58,7 @@ def _check_task(task: TaskSpec) -> None:
 
 
 def _check_scheduling(scheduling: p.Scheduling) -> None:
-    if scheduling.policy not in tuple(p.Policy):
+    if scheduling.policy not in POLICIES:
         raise PykernError(f"unknown policy {scheduling.policy!r}")
     _whole("nice", scheduling.nice, *NICE)
     _whole(
@@ -93,10 +95,15 @@ def _check_interrupt(source: Interrupt, ids: set[str]) -> None:
 
 def _check_steps(steps: Sequence[p.Step], ids: set[str]) -> None:
     """Any other kind of sequence is a recording's columns, which inference has made."""
-    for step in steps if isinstance(steps, tuple | list) else ():
+    for step in steps if isinstance(steps, (tuple, list)) else ():
+        if type(step) in NAMES_ONLY:
+            continue
         match step:
             case p.Run() | p.BusyWait() | p.Sleep():
                 _check_duration(step.duration)
+            case p.Loop():
+                _whole("a loop's count", step.count, 0, FOREVER, optional=True)
+                _check_steps(step.body, ids)
             case p.Timer():
                 _check_duration(step.period)
             case p.SleepUntil():
@@ -115,9 +122,6 @@ def _check_steps(steps: Sequence[p.Step], ids: set[str]) -> None:
                     _check_duration(run)
             case p.QueueWork():
                 _check_steps(step.steps, ids)
-            case p.Loop():
-                _whole("a loop's count", step.count, 0, FOREVER, optional=True)
-                _check_steps(step.body, ids)
             case p.EventLoop():
                 for handler in step.handlers:
                     _check_steps(handler, ids)

@@ -8,6 +8,7 @@ from pykern._native import ffi, lib
 from pykern.base.units import MS, US
 from pykern.kernel.task import Task
 from pykern.overhead.loaded import OPERATIONS, loaded_machine
+from pykern.runqueue.direct import behind
 from pykern.workload.program import Policy, Scheduling
 
 
@@ -50,9 +51,11 @@ class CBench:
         self._machines = [
             loaded_machine(subject.sched, subject.scheduling, tasks + 1, spread) for _ in range(copies)
         ]
-        self._queues = ffi.new("struct queues *[]", [kernel.queues.shared for kernel in self._machines])
+        self._queues = ffi.new(
+            "struct queues *[]", [behind(kernel.queues).shared for kernel in self._machines]
+        )
         self._entities = ffi.new(
-            "struct entity *[]", [task.entity for kernel in self._machines for task in kernel.tasks]
+            "struct entity *[]", [behind(task.entity) for kernel in self._machines for task in kernel.tasks]
         )
         key_at, slice_at = (
             ffi.offsetof(struct, name) if name else -1

@@ -40,7 +40,7 @@ class PythonBench:
     def _time(self, operation: Callable[[Task], None]) -> float:
         kernel, total = self._kernel, 0
         for _ in range(ROUNDS):
-            kernel.now = kernel.queues.shared.now = kernel.now + kernel.settings.tick_period
+            kernel.now = kernel.queues.shared.now = kernel.now + kernel.tick_period
             curr = kernel.tasks[kernel.rqs[0].curr_id]
             self._set_deadline(curr, kernel.now)
             start = perf_counter_ns()

@@ -1,12 +1,10 @@
 """The run queues in C."""
 
 from dataclasses import asdict
-from functools import lru_cache
 from types import MethodType
 from typing import Any
 
 from pykern._native import ffi, lib
-from pykern.base.units import MAX_CPUS
 from pykern.runqueue.protocol import Settings
 from pykern.trace.events import IDLE, Events, State, take_events
 
@@ -20,6 +18,7 @@ class NativeQueues:
         self.entities: list[Any] = []  # C points into these, so they live as long as the queues
         self.accelerators: list[Accelerator] = []  # and into these
         self._ids = ffi.new("int[]", 0)
+        self._masks: dict[frozenset[int] | range, list[int]] = {}
         queues.settings = asdict(settings)
         lib.queues_start(queues, self._rq_memory, now)
         self.rqs = [self._rq_memory + cpu for cpu in range(settings.cpus)]
@@ -34,7 +33,7 @@ class NativeQueues:
         self.fork = MethodType(lib.queues_fork, queues)
         self.wake = MethodType(lib.queues_wake, queues)
         self.block = MethodType(lib.queues_block, queues)
-        self.yield_cpu = MethodType(lib.queues_yield, queues)
+        self.yield_cpu = MethodType(lib.queues_yield_cpu, queues)
         self.move = MethodType(lib.queues_move, queues)
         self.detach = MethodType(lib.queues_detach, queues)
         self.attach = MethodType(lib.queues_attach, queues)
@@ -53,7 +52,10 @@ class NativeQueues:
         return ffi.addressof(self.rqs[cpu], "idle")
 
     def allow(self, entity: Any, cpus: frozenset[int] | range) -> None:
-        entity.allowed = _mask(cpus)
+        if (mask := self._masks.get(cpus)) is None:
+            bits = sum(1 << cpu for cpu in cpus)
+            mask = self._masks[cpus] = [(bits >> first) & _WORD for first in range(0, len(self.rqs), 64)]
+        entity.allowed = mask
 
     def waiting(self, cpu: int, band: int, most: int) -> list[int]:
         if len(self._ids) < most:
@@ -85,12 +87,6 @@ class Accelerator:
 
     def new_entity(self, task: Any) -> Any:
         return ffi.new(self._entity_type, {"task": task})
-
-
-@lru_cache(maxsize=2 * MAX_CPUS)
-def _mask(cpus: frozenset[int] | range) -> list[int]:
-    bits = sum(1 << cpu for cpu in cpus)
-    return [(bits >> 64 * word) & _WORD for word in range(lib.MASK_WORDS)]
 
 
 def _free_log(queues: Any) -> None:

@@ -10,15 +10,15 @@ installs a `Queue`, which they then drive by themselves, or keeps its queue in t
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Any, Protocol
+from typing import Any, Final, Protocol
 
 from pykern.trace.events import Events
 
-IDLE_BAND = 7  # every class's is below it
-FULL_SPEED = 1024
-WAKE_SYNC = 1
-WAKE_FORK = 2
-STOP_BITS = 4
+IDLE_BAND: Final = 7  # every class's is below it
+FULL_SPEED: Final = 1024
+WAKE_SYNC: Final = 1
+WAKE_FORK: Final = 2
+STOP_BITS: Final = 4
 
 
 class Stop(IntEnum):

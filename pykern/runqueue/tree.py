@@ -1,22 +1,26 @@
 """An ordered tree for schedulers written in Python, which can find the least value up to a key.
 
-Items are small integers, such as task ids. Keys and values fit 64 bits. Equal keys keep their order of
-arrival, and among equal values the first in that order wins.
+A node stands for an item, a small integer such as a task's id. It may go from one tree to another. Keys
+and values fit 64 bits. Equal keys keep their order of arrival, and among equal values the first in that
+order wins.
 """
 
 from collections.abc import Iterator
 from itertools import count, takewhile
-from typing import Any, Protocol
+from typing import Any, Final, Protocol, TypeAlias
 
 from pykern._native import ffi, lib
 
-NOTHING = -1
+NOTHING: Final = -1
+Node: TypeAlias = Any
 
 
 class Tree(Protocol):
-    def add(self, item: int, key: int, value: int = 0) -> None: ...
+    def new_node(self, item: int) -> Node: ...
 
-    def remove(self, item: int) -> None: ...
+    def add(self, node: Node, key: int, value: int) -> None: ...
+
+    def remove(self, node: Node) -> None: ...
 
     def first(self) -> int:
         """The item with the least key, or NOTHING."""
@@ -29,33 +33,34 @@ class Tree(Protocol):
 
 
 class NativeTree:
-    """The red-black tree in C."""
+    """The red-black tree in C. Whoever made a node must keep it for as long as it is in the tree."""
 
-    __slots__ = ("_nodes", "_tree")
+    __slots__ = ("root",)
 
     def __init__(self) -> None:
-        self._tree = ffi.new("struct rb_tree *")
-        self._nodes: dict[int, tuple[Any, Any]] = {}  # kept after removal, as an item mostly comes back
+        self.root = ffi.new("struct rb_tree *")
 
-    def add(self, item: int, key: int, value: int = 0) -> None:
-        if item not in self._nodes:
-            node = ffi.new("struct valued_node *", {"item": item})
-            self._nodes[item] = node, ffi.addressof(node, "node")
-        lib.valued_insert(self._tree, self._nodes[item][0], key, value)
+    def new_node(self, item: int) -> Node:
+        node = ffi.new("struct valued_node *")
+        node.item = item
+        return node
 
-    def remove(self, item: int) -> None:
-        lib.rb_erase(self._tree, self._nodes[item][1])
+    def add(self, node: Node, key: int, value: int) -> None:
+        lib.valued_insert(self.root, node, key, value)
+
+    def remove(self, node: Node) -> None:
+        lib.valued_erase(self.root, node)
 
     def first(self) -> int:
-        item: int = lib.valued_first(self._tree)
+        item: int = lib.valued_first(self.root)
         return item
 
     def least_value_up_to(self, key: int) -> int:
-        item: int = lib.valued_least_up_to(self._tree, key)
+        item: int = lib.valued_least_up_to(self.root, key)
         return item
 
     def __iter__(self) -> Iterator[int]:
-        node = self._tree.leftmost
+        node = self.root.leftmost
         while node:
             yield ffi.cast("struct valued_node *", node).item
             node = lib.rb_next(node)
@@ -71,15 +76,18 @@ class PureTree:
         self._entries: dict[int, tuple[int, int, int, int]] = {}
         self._arrivals = count()
 
-    def add(self, item: int, key: int, value: int = 0) -> None:
-        self._entries[item] = key, next(self._arrivals), value, item
-        self._order.add(self._entries[item])
+    def new_node(self, item: int) -> Node:
+        return item
 
-    def remove(self, item: int) -> None:
-        self._order.remove(self._entries.pop(item))
+    def add(self, node: Node, key: int, value: int) -> None:
+        self._entries[node] = key, next(self._arrivals), value, node
+        self._order.add(self._entries[node])
+
+    def remove(self, node: Node) -> None:
+        self._order.remove(self._entries.pop(node))
 
     def first(self) -> int:
-        return next(iter(self), NOTHING)
+        return self._order[0][3] if self._entries else NOTHING
 
     def least_value_up_to(self, key: int) -> int:
         within = takewhile(lambda entry: entry[0] <= key, self._order)

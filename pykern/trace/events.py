@@ -1,7 +1,7 @@
 """The event record that recorded and emulated traces share. `csrc/trace/eventlog.h` is its C twin."""
 
 from enum import IntEnum, IntFlag
-from typing import Any
+from typing import Any, Final
 
 import numpy as np
 import numpy.typing as npt
@@ -24,7 +24,7 @@ EVENT = np.dtype(
 )
 Events = npt.NDArray[np.void]
 
-IDLE = -1
+IDLE: Final = -1
 """In `task` and `other`, which otherwise index `Trace.tasks`: the idle task of that CPU, or nobody."""
 DEADLINE_PRIO = 255
 """In `prio`: the kernel's -1."""

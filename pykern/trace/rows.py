@@ -8,6 +8,7 @@ import numpy as np
 import numpy.typing as npt
 
 from pykern.trace.events import Events, is_kind
+from pykern.trace.sorting import search
 
 Ints = npt.NDArray[np.signedinteger[Any]]
 Flags = npt.NDArray[np.bool_]
@@ -58,10 +59,10 @@ class KeyedRows:
 
     def before(self, rows: Ints, keys: Ints) -> Ints:
         """For each of these rows, the last earlier one with the key given for it, or NO_ROW."""
-        return self._row(np.searchsorted(self._places, self._place(rows, keys)) - 1, keys)
+        return self._row(search(self._places, self._place(rows, keys)) - 1, keys)
 
     def after(self, rows: Ints, keys: Ints) -> Ints:
-        return self._row(np.searchsorted(self._places, self._place(rows, keys), "right"), keys)
+        return self._row(search(self._places, self._place(rows, keys), "right"), keys)
 
     def _place(self, rows: Ints, keys: Ints) -> Ints:
         return (keys.astype(np.int64) << self._ROW_BITS) + rows

@@ -1,4 +1,7 @@
-"""The steps of a task's program. Times are ns; locks, timers and tasks are named by strings."""
+"""The steps of a task's program. Times are ns; locks, timers and tasks are named by strings.
+
+No step is ever changed. Those that a replay makes by the million are not frozen, as that is slow to make.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -90,7 +93,7 @@ class TimerMode(StrEnum):
     SKIP = "skip"  # sleeps until the next slot that is still ahead
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(unsafe_hash=True, slots=True)
 class Run:
     """Compute for this much CPU time."""
 
@@ -105,7 +108,7 @@ class BusyWait:
     duration: Duration
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(unsafe_hash=True, slots=True)
 class Sleep:
     duration: Duration
     device: bool = False  # ended by a device: no timer slack, and no rounding to ticks
@@ -118,7 +121,7 @@ class SleepJiffies:
     jiffies: int
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(unsafe_hash=True, slots=True)
 class SleepUntil:
     """Sleep until this long after the workload's start; the task's own timers count from there."""
 
@@ -126,7 +129,7 @@ class SleepUntil:
     device: bool = False
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(unsafe_hash=True, slots=True)
 class Timer:
     """End a job, move the timer on by `period` and sleep until then.
 

@@ -64,7 +64,7 @@ def api():
     functions |= {name: classes[name] for name in ("Machine", "Workload", "Trace")}
     for name, cls in classes.items():
         methods = ((member, getattr(cls, member, None)) for member in offered[name])
-        functions |= {f"{name}.{member}": it for member, it in methods if inspect.isfunction(it)}
+        functions |= {f"{name}.{member}": it for member, it in methods if inspect.isroutine(it)}
     return {
         "names": sorted(public),
         "members": offered,

@@ -104,7 +104,7 @@ class Power(Source):
 
     def _resume(self, _: None) -> None:
         kernel, actions = self.kernel, self._waiting.deferred or ()
-        if kernel.settings.explain:
+        if kernel.explains:
             words = "the system had suspended, and had to resume first"
             kernel.extras.stalls.append(Stall(IDLE, self._since, kernel.now, Cause.SUSPEND, words))
         self._enter(AWAKE)

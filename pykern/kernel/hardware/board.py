@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Final
 
 from pykern.kernel.hardware.idle import IdleDraws
 from pykern.kernel.hardware.placement import ANY_CPU, Placer
@@ -14,8 +14,11 @@ from pykern.workload.hardware import RECORDED, Hardware, Source
 if TYPE_CHECKING:
     from pykern.kernel.core import Kernel
 
-NO_CPU = NEVER = -1
-IN_TASK, TIMER, REMOTE = int(Context.TASK), Source.TIMER, Source.REMOTE  # looked up once, for the hot path
+NO_CPU: Final = -1
+NEVER: Final = -1
+IN_TASK: Final = int(Context.TASK)  # looked up once, for the hot path
+TIMER: Final = Source.TIMER
+REMOTE: Final = Source.REMOTE
 
 
 def needs_a_board(hardware: Hardware) -> bool:
@@ -28,7 +31,6 @@ class Board:
         self.kernel = kernel
         self.placer = Placer(kernel)
         self.hotplug = self.placer.hotplug
-        self.affinity_set = self.placer.affinity_set
         self._speeds = CpuSpeeds(kernel)
         idle_exit = kernel.config.hardware.idle_exit
         self._draws = IdleDraws(idle_exit, kernel.config.seed) if idle_exit else None
@@ -41,7 +43,7 @@ class Board:
         if entity.work_done >= cursor.lasts_until or cursor.online is not self.hotplug.online:
             self.placer.refresh(task, cursor)
         if cursor.roams:
-            self.placer.roaming.add(task)
+            self.placer.note_roaming(task)
         cpu, local = cursor.cpu, False
         if context != IN_TASK:
             # The model takes every interrupt on the sleeper's last CPU. The recording knows better.

@@ -16,6 +16,7 @@ class Hotplug:
     def __init__(self, kernel: Kernel, on_change: Callable[[], None]) -> None:
         self.kernel = kernel
         self.online = frozenset(kernel.cpus)
+        self.offline: frozenset[int] = frozenset()
         self._on_change = on_change
         self._outages: Counter[int] = Counter()  # under way, by CPU
         start = kernel.config.start
@@ -41,4 +42,4 @@ class Hotplug:
         online = frozenset(it for it in self.kernel.cpus if not self._outages[it]) or self.online
         for changed in sorted(online ^ self.online):
             self.kernel.queues.record(Kind.CPU_ONLINE, min(online), IDLE, IDLE, changed, changed in online)
-        self.online = online
+        self.online, self.offline = online, frozenset(self.kernel.cpus) - online

@@ -2,12 +2,13 @@
 
 from bisect import bisect_right
 from random import Random
+from typing import Final
 
 from pykern.kernel.task import Task
 from pykern.workload.hardware import IdleCurve, IdleExit, IdleState
 
-GOLDEN_STEP = 0.6180339887498949
-STATE_REACH = 2  # a state is plausible from half its shortest idle spell to twice its longest
+GOLDEN_STEP: Final = 0.6180339887498949
+STATE_REACH: Final = 2  # a state is plausible from half its shortest idle spell to twice its longest
 
 
 class IdleDraws:
@@ -16,7 +17,7 @@ class IdleDraws:
     A few dozen of them cover it evenly, so the task's figures do not hang on the luck of the seed.
     """
 
-    def __init__(self, idle_exit: IdleExit, seed: int) -> None:
+    def __init__(self, idle_exit: IdleExit, seed: object) -> None:
         self._exit = idle_exit
         self._random = Random(f"{seed}/idle")
         # A CPU that the recorded machine lacked is like one that it had.

@@ -92,7 +92,7 @@ class Softirqs:
             kernel.try_to_wake_up(self._ksoftirqd[cpu], cpu, context)
         if cpu not in self._awaiting_tick:  # any interrupt serves softirqs as it returns, the tick too
             self._awaiting_tick.add(cpu)
-            period = kernel.settings.tick_period
+            period = kernel.tick_period
             kernel.agenda.at(kernel.now - kernel.now % period + period, self._after_tick, cpu)
 
     def _after_tick(self, cpu: int) -> None:

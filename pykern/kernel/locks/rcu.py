@@ -71,7 +71,7 @@ class Rcu(Source):
         self._await_tick(cpu)
 
     def _await_tick(self, cpu: int) -> None:
-        now, period = self.kernel.now, self.kernel.settings.tick_period
+        now, period = self.kernel.now, self.kernel.tick_period
         self._waiting.timer(now - now % period + period, cpu, self._tick)
 
     def _tick(self, waker: Waker) -> None:

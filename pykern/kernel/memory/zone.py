@@ -118,7 +118,7 @@ class Zone(Source):
             yield from self._await_progress(kswapd, _for_io(dirtier))
 
     def _reclaim_directly(self, task: Task) -> Procedure:
-        user = self.largest_user() if self.kernel.settings.explain else IDLE
+        user = self.largest_user() if self.kernel.explains else IDLE
         words = "free memory was under the min watermark, so it reclaimed pages itself"
         self._waiting.begin(task, Why(Cause.RECLAIM, words + "; {by} has the most" * (user != IDLE), user))
         freed = yield from self._shrink(task)

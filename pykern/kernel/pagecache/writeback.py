@@ -119,7 +119,7 @@ class Writeback(Source):
 
     def chief_dirtier(self) -> int:
         owners = self._by_owner
-        return max(owners, key=owners.__getitem__, default=IDLE) if self.kernel.settings.explain else IDLE
+        return max(owners, key=owners.__getitem__, default=IDLE) if self.kernel.explains else IDLE
 
     def _due(self) -> int:
         """The first of the flusher's periodic looks that will find a page dirtied now old enough."""

@@ -9,6 +9,7 @@ from pykern.kernel.interpreter import Interpreter
 from pykern.kernel.platform.base import Procedure, Source
 from pykern.kernel.platform.waiting import Waiting, Waker, Why
 from pykern.kernel.task import Call, Task
+from pykern.kernel.unroll import as_steps
 from pykern.workload.program import BusyWait, outline
 
 
@@ -74,7 +75,7 @@ class Holding(Source):
     def _park(self, task: Task, left: int = 0) -> bool:
         if task in self._doomed:
             self._waiting.end(task)
-            task.steps, left = self._doomed.pop(task), 0
+            task.steps, left = as_steps(self._doomed.pop(task)), 0
             task.pushed.clear()
         task.entity.work_left = 0 if task.dropping else left
         hold = self._holds[task]

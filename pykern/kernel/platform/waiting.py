@@ -63,7 +63,7 @@ class Waiting(Source):
         if start < self.kernel.now:
             if task.id not in self.daemons:
                 self._totals[why.cause][task.id] += self.kernel.now - start
-            if self.kernel.settings.explain:
+            if self.kernel.explains:
                 self.kernel.extras.stalls.append(Stall(task.id, start, self.kernel.now, *why))
 
     def work(self, task: Task, time: int, why: Why) -> Procedure:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from functools import cached_property
-from random import Random
-from typing import TYPE_CHECKING, Any, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Final, Generic, TypeVar
+
+from mypy_extensions import mypyc_attr
 
 from pykern.kernel.sched.policy import Band
 from pykern.kernel.task import Task
 from pykern.runqueue import install
+from pykern.runqueue.direct import behind
 from pykern.runqueue.queue import Own, Queue
 from pykern.trace.events import IDLE
 from pykern.trace.reasons import Reason
@@ -16,56 +17,47 @@ from pykern.trace.reasons import Reason
 if TYPE_CHECKING:
     from pykern.kernel.core import Kernel
 
-NO_REASON, OUTRANKED = Reason.NONE, Reason.OUTRANKED  # looked up once, for the hot path
+NO_REASON: Final = Reason.NONE  # looked up once, for the hot path
+OUTRANKED: Final = Reason.OUTRANKED
 _Q = TypeVar("_Q", bound=Queue[Any])
 
 
+@mypyc_attr(allow_interpreted_subclasses=True)
 class SchedClass:
-    """A scheduler. Write `enqueue`, `dequeue` and `pick_next`, and perhaps `preempts` and `tick`.
+    """The hooks that the core calls.
 
-    Those five, with `now`, `cpus` and `random`, are the public interface (docs/schedulers.md). The
-    rest are the hooks that the core calls. As written here, they serve one queue for all CPUs.
+    As written here, they serve one queue for all CPUs, and need only the first five from a subclass.
+    custom/interface.py says what those do.
     """
 
-    band = Band.NORMAL
-    per_cpu = False  # does a runnable task wait on its own CPU, and leave it only by `queues.move`?
-    rests_when_empty = False  # may schedule() pass it over while no task of its band is runnable?
-    wants_ticks = False
+    band: ClassVar[int] = Band.NORMAL
+    per_cpu: ClassVar = False  # does a runnable task wait on its own CPU, and leave only by `queues.move`?
+    rests_when_empty: ClassVar = False  # may schedule() pass it over while no task of its band is runnable?
+    wants_ticks: ClassVar = False
     kernel: Kernel
 
     def enqueue(self, task: Task) -> None:
-        """The task waits for a CPU: it has woken, or has been taken off one while still runnable."""
         raise NotImplementedError
 
     def dequeue(self, task: Task) -> None:
-        """The task waits no longer: it has been picked, or leaves the class."""
         raise NotImplementedError
 
     def pick_next(self, cpu: int) -> Task | None:
-        """Choose a waiting task that can run on this CPU, and leave it queued. None lets the CPU idle."""
         raise NotImplementedError
 
     def preempts(self, woken: Task, running: Task) -> bool:
-        """No CPU is idle: should the running task give way?"""
         return False
 
     def tick(self, cpu: int, task: Task) -> bool:
-        """The tick finds this task running. True puts it back in the queue, for a new pick."""
         return False
 
     @property
     def now(self) -> int:
-        """The machine's clock, in ns."""
         return self.kernel.now
 
     @property
     def cpus(self) -> int:
         return len(self.kernel.cpus)
-
-    @cached_property
-    def random(self) -> Random:
-        """Seeded by the machine's seed, so that a run can be repeated."""
-        return Random(self.kernel.config.seed)
 
     def attach(self, kernel: Kernel) -> None:
         self.kernel = kernel
@@ -150,18 +142,14 @@ class SchedClass:
         """Find a waiting task the CPU with the least to lose, leaving out those already about to pick."""
         kernel, own_cpu = self.kernel, task.entity.cpu
         rqs, idle_cpu, weakest = kernel.rqs, None, task
-        for cpu in kernel.cpus if task.cpus is None else sorted(task.cpus):
+        for cpu in kernel.cpu_list if task.cpus is None else sorted(task.cpus):
             if (index := rqs[cpu].curr_id) == IDLE:
                 if (idle_cpu is None or cpu == own_cpu) and not rqs[cpu].need_resched:
                     idle_cpu = cpu
             elif idle_cpu is None:
                 curr = kernel.tasks[index]
                 peers = curr.sched_class is weakest.sched_class is self
-                weaker = (
-                    self.preempts(weakest, curr)
-                    if peers
-                    else weakest.sched_class.band < curr.sched_class.band
-                )
+                weaker = self.preempts(weakest, curr) if peers else weakest.entity.band < curr.entity.band
                 if weaker and not rqs[cpu].need_resched:
                     weakest = curr
         if idle_cpu is not None:
@@ -177,7 +165,7 @@ class QueueBackedClass(SchedClass, Generic[Own]):
 
     def install(self, text: type[_Q], settings: object) -> _Q:
         self.entities: dict[int, Own] = {}  # by task id; they outlast a stay in another class
-        queue = install(self.kernel.queues, text, self.band, settings)
+        queue = install(behind(self.kernel.queues), text, self.band, settings)
         self._new_entity = queue.new_entity
         return queue
 
@@ -186,7 +174,7 @@ class QueueBackedClass(SchedClass, Generic[Own]):
 
     def task_joining(self, task: Task) -> None:
         if task.id not in self.entities:
-            self.entities[task.id] = self._new_entity(task.entity)
+            self.entities[task.id] = self._new_entity(behind(task.entity))
         task.entity.own = self.entities[task.id]
         self.configure(self.entities[task.id], task)
 

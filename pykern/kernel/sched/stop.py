@@ -3,6 +3,7 @@
 from collections import defaultdict, deque
 from collections.abc import Callable
 from itertools import repeat
+from typing import ClassVar
 
 from pykern.kernel.sched.base import SchedClass
 from pykern.kernel.sched.policy import Band
@@ -14,8 +15,8 @@ _SHOWN_AS = Scheduling(Policy.FIFO, priority=99)
 
 
 class StopClass(SchedClass):
-    band = Band.STOP
-    rests_when_empty = True
+    band: ClassVar = Band.STOP
+    rests_when_empty: ClassVar = True
 
     def __init__(self) -> None:
         self._threads: dict[int, Task] = {}

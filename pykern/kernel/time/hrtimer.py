@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from functools import partial
 from heapq import heappop, heappush
 from itertools import count
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Final
 
 from pykern.kernel.irq.softirq import BottomHalf
 from pykern.kernel.sched.policy import has_exact_timers
@@ -14,7 +15,7 @@ from pykern.trace.events import Context, Softirq
 if TYPE_CHECKING:
     from pykern.kernel.core import Kernel
 
-IN_HARDIRQ = int(Context.HARDIRQ)
+IN_HARDIRQ: Final = int(Context.HARDIRQ)
 
 
 class HrTimers:
@@ -65,14 +66,14 @@ class HrTimers:
         kernel, hard = self.kernel, time + task.slack
         tick, first_look = (
             self._tick_from(hard),
-            self._tick_from(hard - self.kernel.settings.tick_period // 2),
+            self._tick_from(hard - self.kernel.tick_period // 2),
         )
         if kernel.now < first_look < tick:
             kernel.agenda.at(first_look, kernel.queues.tick_cpu, cpu)
         kernel.agenda.at(tick, self._fire_low_resolution, (cpu, time, task))
 
     def _tick_from(self, time: int) -> int:
-        return time + -time % self.kernel.settings.tick_period
+        return time + -time % self.kernel.tick_period
 
     def _fire_low_resolution(self, timer: tuple[int, int, Task]) -> None:
         self.kernel.queues.tick_cpu(timer[0])
@@ -91,7 +92,7 @@ class HrTimers:
         cpu, due, task = timer
         kernel = self.kernel
         if kernel.interrupts.masked[cpu]:
-            kernel.interrupts.defer(cpu, lambda: self._fire(timer))
+            kernel.interrupts.defer(cpu, partial(self._fire, timer))
             return
         now, loose = kernel.now, self._loose[cpu]
         if self._irq_cost and now not in (self._last_interrupt[cpu], kernel.rqs[cpu].last_tick):

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 class Timeouts:
     def __init__(self, kernel: Kernel) -> None:
         self.kernel = kernel
-        self._period = kernel.settings.tick_period
+        self._period = kernel.tick_period
         self._expiry = kernel.config.scheduler.timer_expiry or _slack_expiry
         self._wheels: dict[int, TimerWheel[Task]] = {}
 

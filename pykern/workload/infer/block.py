@@ -15,10 +15,10 @@ from pykern.trace.events import IDLE, Context
 from pykern.workload.infer.columns import NONE, Ints, flagged, ints, last_at_or_before, lookup
 from pykern.workload.infer.disks import Requests, fit_disk, recorded_requests
 from pykern.workload.infer.history import History
-from pykern.workload.infer.marks import Op
 from pykern.workload.platform.spec import PlatformSpec
 from pykern.workload.platform.steps import DiskIo
 from pykern.workload.program import Take
+from pykern.workload.script import Op
 
 # From block_rq_complete to the wake-up that it causes, at most. A real handler takes a few microseconds.
 COMPLETION_PATH = 100 * US

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pykern.trace.events import State
+from pykern.trace.sorting import order_by, search
 from pykern.workload.infer.columns import (
     NEARLY_ALL,
     NONE,
@@ -26,8 +27,9 @@ from pykern.workload.infer.columns import (
 from pykern.workload.infer.cycles import round_sizes, subdivide
 from pykern.workload.infer.history import History
 from pykern.workload.infer.links import Links, semaphore_name
-from pykern.workload.infer.marks import EARLY, LATE, Op
+from pykern.workload.infer.marks import EARLY, LATE
 from pykern.workload.program import Post, Take
+from pykern.workload.script import Op
 
 FEWEST_WAKEUPS = 2  # one stretch of work between them gives a round's size
 SAME_PLACE = 8  # two points of a round are one if they lie within this part of it: an eighth
@@ -47,7 +49,7 @@ class Chains:
         self._history, self._links = history, links
         tasks = history.timeline.tasks
         self._inputs = bounds_of(links.consumer, tasks)
-        self._by_producer = np.lexsort((links.wait, links.producer))
+        self._by_producer = order_by(links.producer, links.wait)
         self._outputs = bounds_of(links.producer[self._by_producer], tasks)
         self._ends: dict[int, Ints | None] = {}
         self._plans: dict[int, _Plan] = {}  # by consumer
@@ -112,8 +114,8 @@ class Chains:
         posts, size = self._links.post_work[own], median(np.diff(made))
         if (lead := _lead(posts, made, size)) is None:
             return None
-        posted = np.minimum(np.searchsorted(made, posts + lead - size // 2), len(made) - 1)
-        taken = np.searchsorted(used, self._links.take_work[own])
+        posted = np.minimum(search(made, posts + lead - size // 2), len(made) - 1)
+        taken = search(used, self._links.take_work[own])
         in_place = share(abs(made[posted] - lead - posts) <= size // SAME_PLACE) >= NEARLY_ALL
         if not in_place or len(np.unique(posted - taken)) > 1:
             return None
@@ -157,12 +159,12 @@ class Chains:
 
 
 def _distance_to(points: Ints, others: Ints) -> Ints:
-    after = np.minimum(np.searchsorted(points, others), len(points) - 1)
+    after = np.minimum(search(points, others), len(points) - 1)
     return ints(np.minimum(abs(points[after] - others), abs(points[np.maximum(after - 1, 0)] - others)))
 
 
 def _lead(posts: Ints, ends: Ints, size: int) -> int | None:
     """How much work typically follows a post before its round ends."""
     posts = posts[posts <= ends[-1]]
-    leads = ends[np.searchsorted(ends, posts)] - posts
+    leads = ends[search(ends, posts)] - posts
     return median(leads[leads < size]) if (leads < size).any() else None

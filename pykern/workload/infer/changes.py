@@ -7,14 +7,15 @@ import numpy as np
 
 from pykern.base.units import US
 from pykern.trace.events import DEADLINE_PRIO, IDLE, Kind, State, Syscall
+from pykern.trace.sorting import search
 from pykern.workload.infer.clocks import Clocks
 from pykern.workload.infer.columns import NONE, Flags, Ints, RowsByTask, flags, ints, maxima, starts
 from pykern.workload.infer.cycles import MOST_HIDDEN, round_sizes
 from pykern.workload.infer.history import History
-from pykern.workload.infer.marks import Op
 from pykern.workload.infer.reservations import estimate_reservations
 from pykern.workload.infer.timeline import UNKNOWN
 from pykern.workload.program import Policy, Rename, Scheduling, SetScheduling, Step, Yield
+from pykern.workload.script import Op
 
 BFS_IDLE_PRIO = 104  # in 0.427; versions that print one less print every prio one less
 PREEMPTION_DELAY = 100 * US  # at most, from a cause to the switch
@@ -148,4 +149,4 @@ class Changes:
 
 
 def _recent(times: Ints, moments: Ints) -> Ints:
-    return np.searchsorted(times, moments, "right") - np.searchsorted(times, moments - PREEMPTION_DELAY)
+    return search(times, moments, "right") - search(times, moments - PREEMPTION_DELAY)

@@ -17,8 +17,8 @@ from pykern.workload.infer.columns import (
 )
 from pykern.workload.infer.history import History
 from pykern.workload.infer.links import Links, hidden_links
-from pykern.workload.infer.marks import Op
 from pykern.workload.program import Fork
+from pykern.workload.script import Op
 
 
 class Children:

@@ -5,7 +5,8 @@ When such a task waits and no post shows, its request found the server awake.
 
 import numpy as np
 
-from pykern.workload.infer.columns import NEARLY_ALL, NONE, Flags, Ints, flagged, ints, lookup, medians
+from pykern.trace.sorting import search
+from pykern.workload.infer.columns import NEARLY_ALL, NONE, Flags, Ints, among, flagged, ints, lookup, medians
 from pykern.workload.infer.history import History
 from pykern.workload.infer.links import Links, hidden_links
 
@@ -18,7 +19,7 @@ class Clients:
         self._history, self._listening = history, listening
         timeline, waits, tasks = history.timeline, history.sleeps.waits, history.timeline.tasks
         self._wait_keys = timeline.events.key(waits.task, waits.run)
-        replies = links[np.isin(links.channel(tasks, reverse=True), links.channel(tasks))]
+        replies = links[among(links.channel(tasks, reverse=True), links.channel(tasks))]
         replies = replies[~waits.opening[replies.wait]]
         channels, channel = np.unique(replies.channel(tasks, reverse=True), return_inverse=True)
         client, server, count = replies.consumer, replies.producer, len(channels)
@@ -55,7 +56,7 @@ class Clients:
     def lead(self, client: Ints, server: Ints) -> Ints:
         """The work from each client's request to its wait for the answer; NONE if it is no client."""
         wanted = ints(client) * self._history.timeline.tasks + server
-        found = np.searchsorted(self._channels, wanted)
+        found = search(self._channels, wanted)
         return np.where(lookup(self._channels, found, NONE) == wanted, lookup(self._leads, found, NONE), NONE)
 
     def awake(self, tasks: Ints, times: Ints) -> Flags:
@@ -69,14 +70,14 @@ class Clients:
         timeline, waits = self._history.timeline, self._history.sleeps.waits
         run = timeline.run_at(tasks, timeline.events.row_after(times))
         run -= times <= timeline.table.end[run]
-        wait = np.searchsorted(self._wait_keys, timeline.events.key(tasks, run), "right") - 1
+        wait = search(self._wait_keys, timeline.events.key(tasks, run), "right") - 1
         return np.where(lookup(waits.task, wait, NONE) == tasks, wait, NONE)
 
     def _last_requests(self, links: Links, replies: Links) -> Ints:
         """For each reply, the client's work at its last post to the server since it woke; else NONE."""
         events, waits = self._history.timeline.events, self._history.sleeps.waits
         # Each post is filed under the producer's next wait.
-        next_wait = np.searchsorted(self._wait_keys, events.key(links.producer, links.post_run))
+        next_wait = search(self._wait_keys, events.key(links.producer, links.post_run))
         own = (lookup(waits.task, next_wait, NONE) == links.producer) & (
             lookup(waits.waker, next_wait, NONE) == links.consumer
         )

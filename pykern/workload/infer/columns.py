@@ -1,13 +1,15 @@
 """Small numpy helpers that inference shares."""
 
 from dataclasses import dataclass, fields
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import or_
 from typing import Self
 
 import numpy as np
 import numpy.typing as npt
 
 from pykern.trace.events import Kind
+from pykern.trace.sorting import order_by, search
 from pykern.trace.trace import Trace
 
 Ints = npt.NDArray[np.int64]
@@ -39,7 +41,7 @@ def medians(groups: Ints, values: Ints, count: int) -> Ints:
     """The median in each of `count` groups; NONE for an empty one."""
     sizes = np.bincount(groups, minlength=count)
     middles = np.where(sizes > 0, np.cumsum(sizes) - sizes + sizes // 2, NONE)
-    return lookup(values[np.lexsort((values, groups))], middles, NONE)
+    return lookup(values[order_by(groups, values)], middles, NONE)
 
 
 def maxima(groups: Ints, values: Ints, count: int, least: int = 0) -> Ints:
@@ -55,6 +57,22 @@ def starts(groups: Ints) -> Flags:
     return first
 
 
+def among(values: Ints, others: Ints) -> Flags:
+    """As np.isin, which is slow where the values are far apart."""
+    others = np.sort(others)
+    if not len(others):
+        return np.zeros(len(values), bool)
+    return flags(others.take(search(others, values), mode="clip") == values)
+
+
+def numbered(values: Ints) -> tuple[Ints, Ints]:
+    """The first row with each distinct value, in order of value; and for each row, its value's number."""
+    order = order_by(values)
+    first, numbers = starts(values[order]), np.empty(len(values), np.int64)
+    numbers[order] = np.cumsum(first) - 1
+    return order[first], numbers
+
+
 def bounds_of(groups: Ints, count: int) -> Ints:
     """Where each group begins among these sorted values, and where the last one ends."""
     return ints(np.searchsorted(groups, np.arange(count + 1)))
@@ -66,13 +84,15 @@ def share(which: Flags) -> float:
 
 def last_at_or_before(keys: Ints, wanted: Ints) -> Ints:
     """Indices into the sorted keys; -1 where there is none."""
-    return np.searchsorted(keys, wanted, side="right") - 1
+    return search(keys, wanted, "right") - 1
 
 
 def lookup(values: Ints, indices: Ints, missing: int) -> Ints:
     """values[indices], with `missing` for -1 and for one past the end."""
     if not len(values):
         return np.full(np.shape(indices), missing)
+    if len(values) <= np.size(indices) and values.dtype == np.int64:  # the copy then costs less than a mask
+        return np.concatenate(([missing], values, [missing])).take(indices + 1, mode="clip")
     return np.where((indices >= 0) & (indices < len(values)), values.take(indices, mode="clip"), missing)
 
 
@@ -81,7 +101,7 @@ def flagged(which: Flags, indices: Ints) -> Flags:
     return (indices >= 0) & which.take(indices, mode="clip") if len(which) else np.zeros(len(indices), bool)
 
 
-def nearest_multiple(values: Ints, unit: int) -> Ints:
+def nearest_multiple(values: Ints, unit: Ints | int) -> Ints:
     return (values + unit // 2) // unit
 
 
@@ -90,10 +110,12 @@ class Table:
     """Its fields are columns of one length."""
 
     def __getitem__(self, which: slice | Ints | Flags) -> Self:
-        return type(self)(*(getattr(self, it.name)[which] for it in fields(self)))
+        if not isinstance(which, slice) and which.dtype == bool:
+            which = np.flatnonzero(which)  # once, and not for each column
+        return type(self)(*[column[which] for column in vars(self).values()])
 
     def __len__(self) -> int:
-        return len(getattr(self, fields(self)[0].name))
+        return len(next(iter(vars(self).values())))
 
     def joined(self, *others: Self) -> Self:
         parts = (self, *others)
@@ -107,34 +129,31 @@ class Events:
         self.trace = trace
         self._kinds = np.ascontiguousarray(trace.events["kind"])
         self._present = np.bincount(self._kinds, minlength=len(Kind)) > 0
+        self._times = trace.events["time"] - trace.start
         self.span = trace.duration_ns + 1
 
     def rows(self, *kinds: Kind, arg: int | None = None) -> Ints:
         found = [self._kinds == int(kind) for kind in kinds if self._present[kind]]
-        rows = np.flatnonzero(np.logical_or.reduce(found)) if found else ints([])
+        rows = np.flatnonzero(reduce(or_, found)) if found else ints([])
         return rows if arg is None else rows[self.get("arg", rows) == int(arg)]
 
     def get(self, column: str, rows: Ints) -> Ints:
-        return self.trace.events[column][rows].astype(np.int64)
+        return self.trace.events[column][rows].astype(np.int64, copy=False)
 
     def time(self, rows: Ints) -> Ints:
         """From the trace's start."""
-        return self.get("time", rows) - self.trace.start
+        return ints(self._times[rows])
 
     def row_after(self, times: Ints) -> Ints:
         """The first that came later than each of these times."""
-        return ints(np.searchsorted(self._times, times + self.trace.start, "right"))
-
-    @cached_property
-    def _times(self) -> Ints:
-        return np.ascontiguousarray(self.trace.events["time"])
+        return search(self._times, times, "right")
 
     def place(self, rows: Ints) -> Ints:
         return self.get("cpu", rows) * self.span + self.time(rows)
 
     def by(self, column: str, rows: Ints) -> Ints:
         """The rows in order of that column, and then of time."""
-        return rows[np.argsort(self.trace.events[column][rows], kind="stable")]
+        return rows[order_by(self.trace.events[column][rows])]
 
     def key(self, tasks: Ints, rows: Ints) -> Ints:
         """A line on which each task's rows follow the last one's. It holds runs as well."""
@@ -159,7 +178,7 @@ class RowsByTask:
     def _near(self, tasks: Ints, rows: Ints, step: int) -> Ints:
         if not len(self.rows):
             return np.full(len(tasks), NONE)
-        index = np.searchsorted(self._keys, self._events.key(tasks, rows), "right") + step
+        index = search(self._keys, self._events.key(tasks, rows), "right") + step
         return np.where(lookup(self.tasks, index, NONE) == tasks, lookup(self.rows, index, NONE), NONE)
 
 
@@ -173,7 +192,7 @@ class Spans:
     @classmethod
     def union(cls, *parts: "Spans") -> "Spans":
         start, end = np.concatenate([it.start for it in parts]), np.concatenate([it.end for it in parts])
-        order = np.argsort(start, kind="stable")
+        order = order_by(start)
         start, end = start[order], np.maximum.accumulate(end[order])
         opens = np.flatnonzero(start > np.append(-1, end[:-1])[: len(start)])
         return cls(start[opens], end[np.append(opens[1:], len(end))[: len(opens)] - 1])
@@ -185,6 +204,8 @@ class Spans:
 
     def covered(self, places: Ints) -> Ints:
         """How much of the line before each place lies in spans."""
+        if not len(self.start):
+            return np.zeros(np.shape(places), np.int64)
         index = last_at_or_before(self.start, places)
         beyond = np.maximum(lookup(self.end, index, 0) - places, 0)
         return ints(lookup(self._covered_by_end, index, 0) - beyond)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pykern.base.units import US
-from pykern.workload.infer.columns import NEARLY_ALL, Ints, median, nearest_multiple, share
+from pykern.workload.infer.columns import NEARLY_ALL, Ints, median, nearest_multiple
 
 SHORTEST_ROUND = 20 * US  # below this, stamps in microseconds cannot tell one round from two
 MOST_HIDDEN = 12  # rounds in the shortest stretch that is seen
@@ -23,13 +23,12 @@ def round_sizes(stretches: Ints, most_hidden: int = 1) -> Iterator[int]:
         return
     low = np.sort(stretches)[len(stretches) // ODD_STRETCHES]
     shortest = median(stretches[abs(stretches - low) <= low // ALIKE])
-    for hidden in range(1, most_hidden + 1):
-        size = shortest // hidden
-        if size >= SHORTEST_ROUND and share(is_multiple(stretches, size)) >= NEARLY_ALL:
-            yield size
+    sizes = shortest // np.arange(1, min(most_hidden, shortest // SHORTEST_ROUND) + 1)
+    fitting = is_multiple(stretches, sizes[:, None]).sum(axis=1)
+    yield from sizes[fitting / len(stretches) >= NEARLY_ALL].tolist()
 
 
-def is_multiple(stretches: Ints, size: int) -> np.ndarray:
+def is_multiple(stretches: Ints, size: Ints | int) -> np.ndarray:
     rounds = nearest_multiple(stretches, size)
     tolerance = size // ROUND_JITTER + stretches // DRIFT
     return np.asarray((rounds > 0) & (abs(stretches - rounds * size) <= tolerance))

@@ -4,14 +4,25 @@ A server that is behind serves several requests without sleeping. The bursts in 
 show what a request from each source usually costs, and whom the server then posts to.
 """
 
-from collections import defaultdict
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
-from pykern.workload.infer.columns import NONE, Flags, Ints, Table, bounds_of, ints, lookup, medians, starts
+from pykern.trace.sorting import search
+from pykern.workload.infer.columns import (
+    NONE,
+    Flags,
+    Ints,
+    Table,
+    among,
+    bounds_of,
+    ints,
+    lookup,
+    medians,
+    starts,
+)
+from pykern.workload.infer.serving import conversations, serve
 
 CHILD, CLOCK = -2, -3  # in place of a task, as the kind of a request or an answer: all children are alike
 
@@ -104,47 +115,23 @@ class Pieces:
         """The order of service, and then by piece: its start, and whether its usual answer shows."""
         bursts, answers = self._bursts, self._answers
         order, start = np.arange(len(requests)), bursts.start[requests.burst]
-        answered = np.isin(self._key(requests.burst, habits.answer), self._key(answers.burst, answers.kind))
-        for burst in np.flatnonzero(np.diff(self._request_bounds) > 1).tolist():
-            own, posts = (
-                slice(*self._request_bounds[burst : burst + 2]),
-                slice(*self._answer_bounds[burst : burst + 2]),
-            )
-            waiting = (
-                it[own].tolist()
-                for it in (order, requests.time, requests.arrival, habits.work, habits.answer, habits.delay)
-            )
-            shown = zip(
-                answers.kind[posts].tolist(),
-                answers.time[posts].tolist(),
-                answers.work[posts].tolist(),
-                strict=True,
-            )
-            served = _served(
-                list(map(_Request, *waiting)), list(shown), int(bursts.start[burst]), int(bursts.end[burst])
-            )
-            order[own], start[own], answered[own] = zip(*served, strict=True)
+        answered = among(self._key(requests.burst, habits.answer), self._key(answers.burst, answers.kind))
+        request_count, answer_count = np.diff(self._request_bounds), np.diff(self._answer_bounds)
+        crowded = request_count > 1
+        own = np.flatnonzero(crowded[requests.burst])
+        order[own], start[own], answered[own] = serve(
+            _rows(crowded, bursts.start, bursts.end, request_count, answer_count),
+            _rows(own, order, requests.time, requests.arrival, habits.work, habits.answer, habits.delay),
+            _rows(crowded[answers.burst], answers.kind, answers.time, answers.work),
+        )
         return order, start, answered
 
     def _handlers(self) -> Ints:
-        """A handler is one conversation: a source's requests, and the replies to what they set going."""
-        sources, prompted, targets = (
-            it.tolist() for it in (self.requests.source, self.requests.prompted, self._last_targets())
-        )
-        handlers = []
-        for first, end in pairwise([*np.flatnonzero(starts(self.server)).tolist(), len(sources)]):
-            own: dict[int, int] = {}  # by source
-            asked_by: dict[int, int] = {}  # the handler that last posted to each task
-            awaits: dict[int, int] = {}  # the task that each handler last posted to
-            for source, continues, target in zip(
-                sources[first:end], prompted[first:end], targets[first:end], strict=True
-            ):
-                handler = asked_by.pop(source, NONE)
-                if not continues or awaits.get(handler) != source:
-                    handler = own.setdefault(source, len(own))
-                awaits[handler], asked_by[target] = target, handler
-                handlers.append(handler)
-        return ints(handlers)
+        columns = self.requests.source, self.requests.prompted, self._last_targets()
+        handlers = np.empty(len(self.server), np.int64)
+        for first, end in pairwise([*np.flatnonzero(starts(self.server)).tolist(), len(handlers)]):
+            handlers[first:end] = conversations(*(it[first:end].tolist() for it in columns))
+        return handlers
 
     def _last_targets(self) -> Ints:
         """Whom each piece last posted to; if none shows, whom it usually does."""
@@ -154,47 +141,12 @@ class Pieces:
         places = offset[answers.burst] + np.clip(
             answers.work, bursts.start[answers.burst], bursts.end[answers.burst]
         )
-        last = np.searchsorted(places, offset[burst] + self.end, "right") - 1
+        last = search(places, offset[burst] + self.end, "right") - 1
         return np.where(
             np.diff(last, prepend=NONE) > 0, lookup(answers.target, last, NONE), self.habits.answer
         )
 
 
-class _Request(NamedTuple):
-    number: int
-    time: int
-    arrival: int
-    work: int
-    answer: int
-    delay: int
-
-
-def _served(
-    requests: list[_Request], answers: list[tuple[int, int, int]], start: int, end: int
-) -> list[tuple[int, int, bool]]:
-    """The pieces of one burst: each one's request, its start, and whether its answer shows."""
-    unclaimed = defaultdict[int, list[tuple[int, int]]](list)
-    for kind, time, work in reversed(answers):
-        unclaimed[kind].append((time, work))
-    answered_at: dict[int, int] = {}
-    for request in requests:
-        candidates = unclaimed[request.answer]
-        while candidates and candidates[-1][0] < request.time:
-            candidates.pop()
-        if candidates:
-            answered_at[request.number] = candidates.pop()[1]
-    # Requests that are ready together may be served in any order, which their answers give away.
-    by_answer = iter(
-        sorted((it for it in requests if it.number in answered_at), key=lambda it: answered_at[it.number])
-    )
-    scale = (end - start) / max(sum(it.work for it in requests), 1)
-    pieces: list[tuple[int, int, bool]] = []
-    earliest = expected = start
-    for request in (next(by_answer) if it.number in answered_at else it for it in requests):
-        answer = answered_at.get(request.number)
-        if answer is not None and pieces:
-            expected = answer - request.delay
-        start = max(min(expected, end - 1), earliest, request.arrival)
-        pieces.append((request.number, start, answer is not None))
-        earliest, expected = max(start, answer or 0), start + int(request.work * scale)
-    return pieces
+def _rows(which: Ints | Flags, *columns: Ints) -> list[list[int]]:
+    rows: list[list[int]] = np.column_stack([it[which] for it in columns]).tolist()
+    return rows

@@ -5,10 +5,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from pykern.trace.events import Syscall
-from pykern.workload.infer.columns import NONE, Flags, Ints, Table, flagged, ints, lookup, narrow
+from pykern.workload.infer.columns import (
+    NONE,
+    Flags,
+    Ints,
+    Table,
+    among,
+    flagged,
+    ints,
+    lookup,
+    narrow,
+    numbered,
+)
 from pykern.workload.infer.history import History
-from pykern.workload.infer.marks import EARLY, LATE, Op
+from pykern.workload.infer.marks import EARLY, LATE
 from pykern.workload.program import Post, Take
+from pykern.workload.script import Op
 
 FUTEX_WAITS = (Syscall.FUTEX_WAIT, Syscall.FUTEX_LOCK_PI)  # whose wake-ups are never "sync"
 
@@ -58,7 +70,7 @@ def seen_links(history: History) -> Links:
 
 def answered(links: Links, tasks: int) -> Flags:
     """Request and reply, as over pipes, sockets and binder, whose wake-ups are "sync"."""
-    return np.isin(links.channel(tasks), links.channel(tasks, reverse=True))
+    return among(links.channel(tasks), links.channel(tasks, reverse=True))
 
 
 def semaphore_name(history: History, producer: int, consumer: int, handler: int = NONE) -> str:
@@ -73,7 +85,7 @@ def mark_links(history: History, links: Links) -> None:
     sync = answered(links, tasks) & ~on_futex
     lends = flagged(history.sleeps.waits.lends, links.wait)
     kind = (links.channel(tasks) * (links.handler.max(initial=0) + 2) + links.handler + 1) * 2 + lends
-    _, first, kind = np.unique(kind, return_index=True, return_inverse=True)
+    first, kind = numbered(kind)
     numbers = np.zeros((len(first), 2), np.int64)
     columns = (links.producer, links.consumer, links.handler, sync, lends)
     for n, (producer, consumer, handler, is_sync, lent) in enumerate(

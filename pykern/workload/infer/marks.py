@@ -1,35 +1,15 @@
 """Programs in the making: what each task does at which point of its work."""
 
 from dataclasses import dataclass
-from enum import IntEnum
 
 import numpy as np
 
+from pykern.trace.sorting import order_by
 from pykern.workload.infer.columns import NONE, Ints, Table, ints
 from pykern.workload.program import Step
+from pykern.workload.script import Op
 
 EARLY, LATE = -2, 2**31 - 1  # in place of a run: before, or after, all else at that point of the work
-
-
-class Op(IntEnum):
-    """In the order that they happen at one point of a run. From TAKE on they may sleep."""
-
-    NOTHING = 0
-    LOCKED = 1  # no step: the work from here cannot be preempted
-    UNLOCKED = 2
-    MARKER = 3  # steps[value], which takes no part in scheduling
-    STEP = 4  # steps[value], such as a post or a yield
-    ONCE = 5  # steps[value], which a task that goes round again does not repeat
-    SETTING = 6  # the same, and --set may have to override it
-    TAKE = 7  # steps[value]
-    SLEEP = 8
-    DEVICE_SLEEP = 9
-    JIFFIES = 10
-    UNTIL = 11
-    DEVICE_UNTIL = 12
-    INTERRUPT = 13  # like DEVICE_UNTIL; but a task that goes round again sleeps as long as it did
-    TIMER = 14
-    DEVICE_TIMER = 15
 
 
 @dataclass(frozen=True)
@@ -89,6 +69,6 @@ class Marks:
         parts, self._parts = self._parts, []
         task, work, run, op, *_ = columns = [np.concatenate(it) for it in zip(*parts, strict=True)]
         del parts
-        order = np.lexsort((op, run, work, task))
+        order = order_by(task, work, run, op)
         del task, work, run, op, _
         return MarkTable(*(columns.pop(0)[order] for _ in _TYPES))

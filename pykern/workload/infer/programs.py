@@ -8,9 +8,9 @@ from pykern.base.units import MS
 from pykern.workload.infer.columns import NONE, Flags, Ints, bounds_of, maxima, median, starts
 from pykern.workload.infer.endings import FEWEST_ROUNDS, UNUSUAL, Ending, find_endings
 from pykern.workload.infer.history import History
-from pykern.workload.infer.marks import EARLY, Op
-from pykern.workload.infer.script import Script
+from pykern.workload.infer.marks import EARLY
 from pykern.workload.program import EventLoop, Loop, Run, Sleep, SleepUntil, Step, TimerMode, Wait, Yield
+from pykern.workload.script import Op, Script
 
 SHORT_SCRIPT = 8  # marks: up to here a tuple of steps is smaller than columns
 HOG_BURST = 100 * MS  # any length would do, since it repeats
@@ -202,6 +202,8 @@ class Programs:
         return steps + self._steps(task, slice(first, end), end - first)
 
     def _steps(self, task: int, rows: Rows, count: int) -> list[Step]:
+        if not count:
+            return []
         marks, steps = self._marks, self._history.marks.steps
         script = Script(steps, self._timer_mode(task), marks.op[rows], marks.value[rows], self._burst[rows])
         return [*iter(script)] if count <= SHORT_SCRIPT else [Loop(script, 1)]

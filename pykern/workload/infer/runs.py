@@ -5,9 +5,10 @@ import numpy as np
 from pykern.base.costs import Costs
 from pykern.base.units import SECOND
 from pykern.trace.events import Context, Kind
+from pykern.trace.sorting import search
 from pykern.workload.hardware import FULL_SPEED
 from pykern.workload.infer.clocks import Clocks
-from pykern.workload.infer.columns import Events, Ints, Spans, ints, last_at_or_before, lookup
+from pykern.workload.infer.columns import Events, Ints, Spans, ints, last_at_or_before
 
 ASSUMED_HZ = 1000
 
@@ -34,9 +35,8 @@ class WorkClock:
         self._uptime = clocks.uptime() or 0
         wakeups = events.by("cpu", events.rows(Kind.WAKEUP, Kind.WAKEUP_NEW))
         self._wakeups = events.place(wakeups)
-        self._wakeup_costs = np.cumsum(
-            costs.wakeup + costs.irq * (events.get("context", wakeups) == Context.HARDIRQ)
-        )
+        each = costs.wakeup + costs.irq * (events.get("context", wakeups) == Context.HARDIRQ)
+        self._wakeup_costs = np.append(0, np.cumsum(each))  # of those before each
         self._speeds = speeds
         if speeds:
             self._time_at_change = self._task_time(speeds[0])
@@ -47,16 +47,15 @@ class WorkClock:
     def at(self, places: Ints) -> Ints:
         return self._as_work(places, self._task_time(places))
 
-    def work(self, came: Ints, left: Ints) -> Ints:
-        """Of the stays between these places. Each ends with a pass through schedule()."""
-        return ints(
-            np.maximum(self._as_work(left, self._task_time(left) - self._costs.switch) - self.at(came), 0)
-        )
+    def on_leaving(self, places: Ints) -> Ints:
+        """For stays that end here, each with a pass through schedule()."""
+        return self._as_work(places, self._task_time(places) - self._costs.switch)
 
     def _task_time(self, places: Ints) -> Ints:
-        ticks = (places % self._span + self._uptime) // self._tick_period
-        waking = lookup(self._wakeup_costs, last_at_or_before(self._wakeups, places - 1), 0)
-        return places - self._stolen.covered(places) - waking - ticks * self._costs.tick
+        times = places - places // self._span * self._span  # numpy is far slower at remainders
+        ticks = (times + self._uptime) // self._tick_period
+        waking = self._wakeup_costs[search(self._wakeups, places)]
+        return ints(places - self._stolen.covered(places) - waking - ticks * self._costs.tick)
 
     def _as_work(self, places: Ints, task_time: Ints) -> Ints:
         if not self._speeds:
@@ -69,5 +68,5 @@ class WorkClock:
 
 
 def _work(time: Ints, speed: Ints) -> Ints:
-    whole, part = np.divmod(time, FULL_SPEED)  # so that no product overflows
-    return ints(whole * speed + part * speed // FULL_SPEED)
+    whole = time // FULL_SPEED  # apart from the rest, so that no product overflows
+    return ints(whole * speed + (time - whole * FULL_SPEED) * speed // FULL_SPEED)

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from pykern.trace.events import Syscall
+from pykern.trace.sorting import order_by
 from pykern.workload.infer.children import Children
 from pykern.workload.infer.clients import FEWEST_REQUESTS, Clients
 from pykern.workload.infer.columns import (
@@ -27,8 +28,9 @@ from pykern.workload.infer.columns import (
 from pykern.workload.infer.handlers import CHILD, CLOCK, Answers, Bursts, Pieces, Requests
 from pykern.workload.infer.history import History
 from pykern.workload.infer.links import Links, hidden_links
-from pykern.workload.infer.marks import LATE, Op
+from pykern.workload.infer.marks import LATE
 from pykern.workload.infer.timers import TimedWaits
+from pykern.workload.script import Op
 
 FEWEST_SOURCES = 2
 
@@ -130,7 +132,7 @@ class Servers:
         requests = Requests(
             burst, time, arrival, source, np.where(exits, CHILD, source), index, prompted, vouched
         )
-        return requests[np.lexsort((time, burst))]
+        return requests[order_by(burst, time)]
 
     def _answers(self, seen: Links) -> Answers:
         children = self._children
@@ -142,7 +144,7 @@ class Servers:
         burst = self._burst_at(np.append(posts.producer, children.parent[child]), time)
         work, target = np.append(posts.post_work, children.fork_work[child]), np.append(posts.consumer, child)
         answers = Answers(burst, time, work, target, np.append(posts.consumer, np.full(len(child), CHILD)))
-        order = np.lexsort((time, burst))
+        order = order_by(burst, time)
         return answers[order[burst[order] != NONE]]
 
     def _with_several_conversations(self) -> Flags:
@@ -182,7 +184,7 @@ class Servers:
         piece = np.flatnonzero(self._kept & ~pieces.answered & (pieces.habits.answer >= 0))
         client, server = pieces.habits.answer[piece], pieces.server[piece]
         keys = ints(requests.source) * len(self._bursts) + requests.burst
-        by_source = np.lexsort((requests.time, keys))
+        by_source = order_by(keys, requests.time)
         last = last_at_or_before(keys[by_source], client * len(self._bursts) + requests.burst[piece])
         asked, lead = lookup(by_source, last, NONE), self._clients.lead(client, server)
         known = (

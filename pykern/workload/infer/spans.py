@@ -5,10 +5,11 @@ import numpy as np
 from pykern.trace.events import Kind
 from pykern.trace.markers import paired_markers
 from pykern.trace.rows import NO_ROW
+from pykern.trace.sorting import order_by
 from pykern.workload.infer.columns import Ints, Spans, ints
 from pykern.workload.infer.history import History
-from pykern.workload.infer.marks import Op
 from pykern.workload.program import SpanBegin, SpanEnd
+from pykern.workload.script import Op
 
 
 def mark_spans(history: History) -> Ints:
@@ -25,7 +26,7 @@ def mark_spans(history: History) -> Ints:
     begins = ints([marks.number(SpanBegin(events.trace.strings[it])) for it in names.tolist()])[name]
     steps = np.append(begins, np.full(len(last), marks.number(SpanEnd())))
     rows, tasks, pairs = np.append(first, last), np.tile(task, 2), np.tile(marks.new_pairs(len(task)), 2)
-    order = np.argsort(events.key(tasks, rows))  # markers at one point of the work keep their order
+    order = order_by(tasks, rows)  # markers at one point of the work keep their order
     work, run = history.timeline.place_of(tasks[order], rows[order])
     marks.add(Op.MARKER, tasks[order], work, run, steps[order], pairs[order])
     return ints(task)

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pykern.trace.events import IDLE, Kind, State
+from pykern.trace.sorting import order_by, search
 from pykern.workload.infer.columns import Events, Ints, Spans, Table, bounds_of, ints, narrow, starts
 from pykern.workload.infer.runs import WorkClock
 
@@ -30,6 +31,7 @@ class Runs(Table):
     last_prio: Ints
     work: Ints
     before: Ints  # the task's work in its earlier runs
+    clock: Ints  # its CPU's work clock as it came
 
 
 class Timeline:
@@ -53,15 +55,13 @@ class Timeline:
 
     def run_at(self, tasks: Ints, rows: Ints) -> Ints:
         """The run of each task during which, or last before which, its row came; else its first."""
-        return np.maximum(np.searchsorted(self._keys, self.events.key(tasks, rows)) - 1, self.bounds[tasks])
+        return np.maximum(search(self._keys, self.events.key(tasks, rows)) - 1, self.bounds[tasks])
 
     def work_at(self, run: Ints, times: Ints) -> Ints:
         """How much work each run's task had done by that time, or by the run's end."""
         table = self.table
         offset, start = table.cpu[run] * self.events.span, table.start[run]
-        within = self._clock.at(offset + np.clip(times, start, table.end[run])) - self._clock.at(
-            offset + start
-        )
+        within = self._clock.at(offset + np.clip(times, start, table.end[run])) - table.clock[run]
         return ints(table.before[run] + np.clip(within, 0, table.work[run]))
 
     def place_of(self, tasks: Ints, rows: Ints) -> tuple[Ints, Ints]:
@@ -79,7 +79,7 @@ class Timeline:
     def run_with(self, tasks: Ints | int, work: Ints) -> Ints:
         """The run in which each task got to this much work."""
         first, last = self.bounds[tasks], self.bounds[tasks + 1] - 1
-        return ints(np.clip(np.searchsorted(self._work_line, self._work_line[first] + work) - 1, first, last))
+        return ints(np.clip(search(self._work_line, self._work_line[first] + work) - 1, first, last))
 
     def time_of(self, tasks: Ints | int, work: Ints) -> Ints:
         """When each task had done this much work."""
@@ -96,7 +96,7 @@ class Timeline:
         task = np.append(events.get("task", rows), events.get("other", last))
         first_row = np.append(np.where(first, -1, np.roll(rows, 1)), last)
         order = np.flatnonzero(task != IDLE)
-        order = order[np.argsort(events.key(task[order], first_row[order]), kind="stable")]
+        order = order[order_by(task[order], first_row[order])]
         task, first_row, still_on = task[order], first_row[order], order >= len(rows)
         ending = np.append(rows, last)[order]
 
@@ -114,9 +114,10 @@ class Timeline:
         ending[still_on] = len(trace.events)
 
         offset = cpu * events.span
-        work = self._clock.work(offset + start, offset + end)
+        clock = self._clock.at(offset + start)
+        work = np.maximum(self._clock.on_leaving(offset + end) - clock, 0)
         before = np.cumsum(work) - work
         before -= np.maximum.accumulate(np.where(starts(task), before, 0))
         state, prio, last_prio = (narrow(it, np.int16) for it in (state, prio, last_prio))
         task, first_row, ending = (narrow(it, np.int32) for it in (task, first_row, ending))
-        return Runs(task, first_row, ending, cpu, start, end, state, prio, last_prio, work, before)
+        return Runs(task, first_row, ending, cpu, start, end, state, prio, last_prio, work, before, clock)

@@ -10,8 +10,8 @@ from pykern.workload.infer.clocks import Clocks
 from pykern.workload.infer.columns import NONE, Flags, Ints, flags, medians
 from pykern.workload.infer.grids import FEWEST_ARMED, FEWEST_UNEXPLAINED, find_grid, find_rounds
 from pykern.workload.infer.history import History
-from pykern.workload.infer.marks import Op
 from pykern.workload.infer.waits import FEWEST_STEADY, INTERRUPT_JITTER, MOSTLY_STEADY, RELATIVE_JITTER
+from pykern.workload.script import Op
 
 
 class TimedWaits:

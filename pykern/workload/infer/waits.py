@@ -73,6 +73,8 @@ class Sleeps:
         woken = np.where(wake_row == NONE, table.start.take(run + 1, mode="clip"), events.time(wake_row))
 
         def last_in_run(column: str, rows: Ints) -> Ints:
+            if not len(rows):
+                return np.full(len(task), NONE)
             last = RowsByTask(events, column, rows).last_at_or_before(task, table.last_row[run])
             return np.where((last > table.first_row[run]) & ~opening, last, NONE)
 
@@ -161,6 +163,8 @@ class Sleeps:
     def _syscalls(self, task: Ints, rows: Ints) -> Ints:
         events = self._events
         calls = RowsByTask(events, "task", events.rows(Kind.SYSCALL_ENTRY, Kind.SYSCALL_EXIT))
+        if not len(calls.rows):
+            return np.full(len(task), NONE, np.int8)
         last = calls.last_at_or_before(task, rows)
         inside = (last != NONE) & (events.get("kind", last) == Kind.SYSCALL_ENTRY)
         return np.where(inside, events.get("arg", last), NONE).astype(np.int8)

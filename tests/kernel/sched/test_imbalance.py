@@ -9,9 +9,11 @@ from pykern.kernel.sched.cfs.domains import domains_of, interval_jiffies, longes
 from pykern.kernel.sched.cfs.imbalance import Idleness, Survey, find_busiest_group
 from pykern.kernel.sched.cfs.load import Loads
 from pykern.kernel.sched.cfs.placement import Placement
+from pykern.kernel.sched.cfs.weights import WEIGHTS
 from pykern.kernel.topology import Topology
 from pykern.workload.workload import Workload
-from tests.kernel.helpers import ms
+from tests.kernel.helpers import ms, task
+from tests.kernel.sched.fair.support import make_kernel
 
 T = 1024  # a task at nice 0
 
@@ -21,9 +23,9 @@ def config(**options):
 
 
 def loads_of(*cpus, history=None, **options):
-    rqs = [SimpleNamespace(nr_running=len(it), nr_queued=len(it), pressure=0) for it in cpus]
-    machine = config(cpus=len(cpus), **options)
-    kernel = SimpleNamespace(rqs=rqs, config=machine, cpus=range(len(cpus)), now=0)
+    kernel = make_kernel(Workload(()), Machine(cpus=len(cpus), **options))
+    for rq, weights in zip(kernel.rqs, cpus, strict=True):
+        rq.nr_running = rq.nr_queued = len(weights)
     return Loads(kernel, [SimpleNamespace(load=sum(it), cpu_load=history or (sum(it),) * 2) for it in cpus])
 
 
@@ -136,7 +138,7 @@ def test_real_time_work_takes_power_and_is_forgotten_by_halves(looks, power):
     [(250, 2, 1, 1), (300, 2, 4, 2), (250, 2, 64, 16), (250, 2, 256, 50), (1000, 4, 512, 400), (1, 2, 4, 1)],
 )
 def test_an_interval_is_rounded_up_to_jiffies_and_capped_at_100_ms_a_cpu(hz, cpus, interval, jiffies):
-    assert interval_jiffies(config(hz=hz, cpus=cpus), interval) == jiffies
+    assert interval_jiffies(hz, cpus, interval) == jiffies
 
 
 def test_a_busy_cpu_at_rest_balances_every_256_ms():
@@ -165,15 +167,18 @@ def test_domains_nest_from_threads_to_packages():
         ([T], [1828], False, False),
         ([9548, 15], [110], True, True),  # together they have less than one of our average tasks
         ([9548, 15], [], True, False),
-        ([235, 15], [110], True, True),  # 125 against 125
-        ([233, 15], [110], True, False),
+        ([272, 18], [127], True, True),  # 145 against 145
+        ([272, 18], [128], True, False),
     ],
 )
 def test_when_a_woken_task_comes_to_its_wakers_cpu(here, there, sync, comes):
     loads = loads_of(here, there)
-    loads.kernel.curr = lambda cpu: SimpleNamespace(weight=here[0])
+    woken = loads.kernel.create_task(task("woken"), iter(()), 1)
+    if sync:
+        waker = loads.kernel.create_task(task("waker", nice=WEIGHTS.index(here[0]) - 20), iter(()), 0)
+        loads.kernel.rqs[0].curr_id = waker.id
     (domain,) = domains_of(Topology(1, 2, 1), 0, 0)
-    assert Placement(loads, []).wake_affine(domain, SimpleNamespace(weight=T), 0, 1, sync) is comes
+    assert Placement(loads, []).wake_affine(domain, woken, 0, 1, sync) is comes
 
 
 def test_an_idle_cpu_leaves_a_group_that_has_a_cpu_for_each_task():

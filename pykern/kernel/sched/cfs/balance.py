@@ -1,7 +1,5 @@
 """CFS's load balancer: periodic, newly idle and active. A CPU only ever pulls."""
 
-from functools import cache, partial
-
 from pykern.base.units import FOREVER
 from pykern.kernel.sched.cfs.domains import BUSY_FACTOR, CORES, MIN_INTERVAL_MS, Domain, interval_jiffies
 from pykern.kernel.sched.cfs.imbalance import Idleness, Survey, find_busiest_group
@@ -21,7 +19,7 @@ class Balancer:
         self.loads, self.domains, self.stopper = loads, domains, stopper
         self.tunables = kernel.config.tunables
         self._features = self.tunables.features
-        self._jiffies = cache(partial(interval_jiffies, kernel.config))
+        self._hz = kernel.config.hz
         self._stopping: set[int] = set()  # CPUs whose migration thread has been asked to push a task
         # CPUs that balance on the same tick share one look at each domain, until something moves.
         self._surveys: dict[tuple[range, int], Survey] = {}
@@ -30,7 +28,7 @@ class Balancer:
     def rebalance_domains(self, cpu: int) -> None:
         """On a tick, be it this CPU's or, while it sleeps tickless, that of the CPU that kicks it."""
         kernel, rq = self.kernel, self.loads.rqs[cpu]
-        period = kernel.settings.tick_period
+        period = kernel.tick_period
         jiffies = kernel.now // period
         idleness = Idleness.BUSY if rq.nr_running else Idleness.IDLE
         next_busy = next_idle = FOREVER
@@ -109,6 +107,9 @@ class Balancer:
             return True
         return hot_time < 0 or kernel.now - task.entity.exec_start < hot_time
 
+    def _jiffies(self, interval_ms: int) -> int:
+        return interval_jiffies(self._hz, len(self.domains), interval_ms)
+
     def _speaks_for_its_group(self, cpu: int, domain: Domain) -> bool:
         """A group's first idle CPU balances for it, or else its first CPU."""
         group = domain.own_group
@@ -117,10 +118,9 @@ class Balancer:
         online = sorted(set(group) - self._offline()) or group
         return cpu == next((it for it in online if not self.loads.rqs[it].nr_running), online[0])
 
-    def _offline(self) -> set[int]:
+    def _offline(self) -> frozenset[int]:
         """They are in no domain, or their power would lower the average that the others are held to."""
-        board, cpus = self.kernel.board, self.kernel.cpus
-        return set(cpus) - board.hotplug.online if board and len(board.hotplug.online) < len(cpus) else set()
+        return self.kernel.board.hotplug.offline if self.kernel.board else frozenset()
 
     def _find_busiest(self, domain: Domain, idleness: Idleness, excluded: set[int]) -> tuple[int, int] | None:
         """The CPU to pull from, and the load to pull."""
@@ -140,15 +140,13 @@ class Balancer:
         return None if busiest is None else (busiest, imbalance)
 
     def find_busiest_queue(self, cpus: list[int], imbalance: int) -> int | None:
-        rqs, power, load = self.loads.rqs, self.loads.power, self.loads.weighted_cpuload
-
-        def can_give(cpu: int) -> bool:
-            one_heavy_task = rqs[cpu].nr_running == 1 and load(cpu) > imbalance
-            return load(cpu) > 0 and not (one_heavy_task and self.loads.capacity(power[cpu]))
-
-        return max(
-            filter(can_give, cpus), key=lambda cpu: load(cpu) * POWER_SCALE // power[cpu], default=None
-        )
+        loads, busiest, heaviest = self.loads, None, -1
+        for cpu in cpus:
+            load, power = loads.weighted_cpuload(cpu), loads.power[cpu]
+            one_heavy_task = load > imbalance and loads.rqs[cpu].nr_running == 1 and loads.capacity(power)
+            if load > 0 and not one_heavy_task and load * POWER_SCALE // power > heaviest:
+                busiest, heaviest = cpu, load * POWER_SCALE // power
+        return busiest
 
     def _survey(self, domain: Domain, index: int) -> Survey:
         if self._surveyed_at != self.kernel.now:

@@ -3,13 +3,14 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import chain
+from typing import Final
 
 from pykern.base.units import SECOND
 from pykern.kernel.machine import Config
 from pykern.kernel.topology import Topology, nested_spans
 
-BUSY_FACTOR = 64  # a busy CPU balances this much less often: it has better things to do
-MIN_INTERVAL_MS = 1
+BUSY_FACTOR: Final = 64  # a busy CPU balances this much less often: it has better things to do
+MIN_INTERVAL_MS: Final = 1
 
 
 @dataclass(frozen=True, slots=True)
@@ -63,10 +64,12 @@ def domains_of(topology: Topology, cpu: int, jiffies: int) -> list[Domain]:
     ]
 
 
-def interval_jiffies(config: Config, interval_ms: int) -> int:
-    return max(1, min(-(-interval_ms * config.hz // 1000), config.hz * config.cpus // 10))
+def interval_jiffies(hz: int, cpus: int, interval_ms: int) -> int:
+    return max(1, min(-(-interval_ms * hz // 1000), hz * cpus // 10))
 
 
 def longest_balance_interval(config: Config) -> int:
     """In ns, for a busy CPU that keeps finding nothing to move."""
-    return interval_jiffies(config, CORES.max_interval_ms * BUSY_FACTOR) * (SECOND // config.hz)
+    return interval_jiffies(config.hz, config.cpus, CORES.max_interval_ms * BUSY_FACTOR) * (
+        SECOND // config.hz
+    )

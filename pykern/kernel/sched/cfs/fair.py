@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 from pykern.kernel.sched.base import QueueBackedClass
 from pykern.kernel.sched.cfs.balance import Balancer
@@ -39,7 +39,7 @@ def cfs_settings(config: Config) -> CfsSettings:
 
 
 class FairClass(QueueBackedClass[SchedEntity]):
-    per_cpu = True
+    per_cpu: ClassVar = True
 
     def __init__(self, stopper: StopClass) -> None:
         self.stopper = stopper
@@ -49,7 +49,7 @@ class FairClass(QueueBackedClass[SchedEntity]):
         settings = cfs_settings(kernel.config)
         queue = self.install(CfsQueue, settings)
         kernel.track_idle_spells(longest=2 * settings.cache_hot_time)
-        jiffies = kernel.now // kernel.settings.tick_period
+        jiffies = kernel.now // kernel.tick_period
         domains = [domains_of(kernel.config.topology, cpu, jiffies) for cpu in kernel.cpus]
         loads = CfsLoads(kernel, queue, self.entities)
         self.placement = Placement(loads, domains)

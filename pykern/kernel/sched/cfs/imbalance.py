@@ -2,7 +2,6 @@
 
 from collections.abc import Collection
 from enum import Enum
-from itertools import takewhile
 
 from pykern.kernel.sched.cfs.load import POWER_SCALE, GroupStats, Loads
 
@@ -19,25 +18,29 @@ class Survey:
     def __init__(
         self, loads: Loads, span: range, group_size: int, index: int, excluded: Collection[int] = ()
     ) -> None:
-        self._loads, self._span, self._size, self._index = loads, span, group_size, index
+        self._loads, self._start, self._size, self._index = loads, span.start, group_size, index
         self._group_loads = _sums(loads.source_loads(span, index), group_size)
         powers = _sums(loads.power[span.start : span.stop], group_size)
-        for number in {(cpu - span.start) // group_size for cpu in excluded if cpu in span}:
-            if all(cpu in excluded for cpu in self._group(number)):
-                self._group_loads[number] = powers[number] = 0
-        self.load, self.power = sum(self._group_loads), sum(powers)
-        averages = [
-            load and load * POWER_SCALE // power
-            for load, power in zip(self._group_loads, powers, strict=True)
-        ]
+        self.load = self.power = 0
+        averages = [0] * len(powers)
+        for number, load in enumerate(self._group_loads):
+            first = self._start + number * group_size
+            if excluded and all(cpu in excluded for cpu in range(first, first + group_size)):
+                self._group_loads[number] = 0
+                continue
+            self.load += load
+            self.power += powers[number]
+            averages[number] = load * POWER_SCALE // powers[number]
         self._heaviest_first = sorted(range(len(averages)), key=averages.__getitem__, reverse=True)
 
     def load_of(self, group: range) -> int:
-        return self._group_loads[(group.start - self._span.start) // self._size]
+        return self._group_loads[(group.start - self._start) // self._size]
 
     def busiest(self, besides: range) -> GroupStats | None:
         """The heaviest of the groups that could spare a task."""
-        for number in takewhile(self._group_loads.__getitem__, self._heaviest_first):
+        for number in self._heaviest_first:
+            if not self._group_loads[number]:
+                break
             group = self._loads.group_stats(self._group(number), self._index, local=False)
             if group.cpus != besides and (
                 group.lopsided or group.nr_running > self._loads.capacity(group.power)
@@ -46,7 +49,7 @@ class Survey:
         return None
 
     def _group(self, number: int) -> range:
-        return self._span[number * self._size : (number + 1) * self._size]
+        return range(self._start + number * self._size, self._start + (number + 1) * self._size)
 
 
 def _sums(values: list[int], size: int) -> list[int]:

@@ -3,31 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Any, Final, Protocol
 
-from pykern.base.units import MS
+from pykern.base.units import FOREVER, MS
 from pykern.kernel.sched.cfs.queue import CfsQueue
-from pykern.kernel.sched.cfs.state import CfsRq, SchedEntity
+from pykern.kernel.sched.cfs.state import SchedEntity
 from pykern.kernel.task import Task
 
 if TYPE_CHECKING:
     from pykern.kernel.core import Kernel
 
-POWER_SCALE = 1024
-SMT_CORE_POWER = 1178  # the threads of a core together do 15 % more than one alone
-RT_AVERAGE_PERIOD = 500 * MS
+POWER_SCALE: Final = 1024
+SMT_CORE_POWER: Final = 1178  # the threads of a core together do 15 % more than one alone
+RT_AVERAGE_PERIOD: Final = 500 * MS
 
 
-@dataclass(slots=True)
 class GroupStats:
-    cpus: range
-    power: int
-    load: int  # biased, as source_load or target_load
-    weight: int  # right now
-    nr_running: int
-    idle_cpus: int
-    lopsided: bool  # one of its CPUs has more than the group can spread by itself
+    def __init__(self, cpus: range) -> None:
+        self.cpus = cpus
+        self.power = 0
+        self.load = 0  # biased, as source_load or target_load
+        self.weight = 0  # right now
+        self.nr_running = self.idle_cpus = 0
+        self.lopsided = False  # one of its CPUs has more than the group can spread by itself
 
     @property
     def avg_load(self) -> int:
@@ -49,10 +47,11 @@ class CpuCounts(Protocol):
 class Loads:
     """All that placement and the balancer know of the queues. A subclass says where the tasks are."""
 
-    def __init__(self, kernel: Kernel, cfs_rqs: Sequence[CfsRq]) -> None:
+    def __init__(self, kernel: Kernel, cfs_rqs: Sequence[Any]) -> None:
+        """Each of `cfs_rqs` is a CfsRq, or has the same fields for loads and balancing."""
         self.kernel = kernel
-        self.rqs: Sequence[CpuCounts] = kernel.rqs
-        self.cfs_rqs = cfs_rqs
+        self.rqs: list[CpuCounts] = list(kernel.rqs)
+        self.cfs_rqs: list[Any] = list(cfs_rqs)
         threads = kernel.config.topology.threads
         self._biased = "LB_BIAS" in kernel.config.tunables.features
         self._full_power = POWER_SCALE if threads == 1 else SMT_CORE_POWER // threads
@@ -62,7 +61,7 @@ class Loads:
 
     def weighted_cpuload(self, cpu: int) -> int:
         """In 3.7 load is only weight: a task counts in full while runnable, and not at all while asleep."""
-        return self.cfs_rqs[cpu].load
+        return int(self.cfs_rqs[cpu].load)
 
     def task_load(self, task: Task) -> int:
         return task.weight
@@ -85,33 +84,32 @@ class Loads:
 
     def cpu_load(self, cpu: int, index: int, local: bool) -> int:
         """target_load if local, else source_load: each errs against moving anything."""
-        cfs_rq = self.cfs_rqs[cpu]
+        load = self.weighted_cpuload(cpu)
         if not index or not self._biased:
-            return cfs_rq.load
-        return (max if local else min)(cfs_rq.load, cfs_rq.cpu_load[index - 1])
+            return load
+        earlier: int = self.cfs_rqs[cpu].cpu_load[index - 1]
+        return max(load, earlier) if local else min(load, earlier)
 
     def source_loads(self, cpus: range, index: int) -> list[int]:
-        cfs_rqs = self.cfs_rqs[cpus.start : cpus.stop]
-        if not index or not self._biased:
-            return [it.load for it in cfs_rqs]
-        return [min(it.load, it.cpu_load[index - 1]) for it in cfs_rqs]
+        return [self.cpu_load(cpu, index, local=False) for cpu in range(cpus.start, cpus.stop)]
 
     def load_per_task(self, cpu: int) -> int:
         nr_running = self.rqs[cpu].nr_running
         return self.weighted_cpuload(cpu) // nr_running if nr_running else 0
 
     def group_stats(self, cpus: range, index: int, local: bool) -> GroupStats:
-        if len(cpus) == 1:
-            cpu = cpus[0]
+        stats = GroupStats(cpus)
+        fewest, most, lightest, heaviest = FOREVER, 0, FOREVER, 0
+        for cpu in range(cpus.start, cpus.stop):
             load, running = self.cpu_load(cpu, index, local), self.rqs[cpu].nr_running
-            return GroupStats(
-                cpus, self.power[cpu], load, self.weighted_cpuload(cpu), running, not running, False
-            )
-        loads = [self.cpu_load(cpu, index, local) for cpu in cpus]
-        counts = [self.rqs[cpu].nr_running for cpu in cpus]
-        weight, power = sum(map(self.weighted_cpuload, cpus)), sum(self.power[cpu] for cpu in cpus)
-        stats = GroupStats(cpus, power, sum(loads), weight, sum(counts), counts.count(0), False)
-        stats.lopsided = max(counts) - min(counts) > 1 and max(loads) - min(loads) >= stats.load_per_task
+            stats.power += self.power[cpu]
+            stats.load += load
+            stats.weight += self.weighted_cpuload(cpu)
+            stats.nr_running += running
+            stats.idle_cpus += not running
+            fewest, most = min(fewest, running), max(most, running)
+            lightest, heaviest = min(lightest, load), max(heaviest, load)
+        stats.lopsided = most - fewest > 1 and heaviest - lightest >= stats.load_per_task
         return stats
 
     def capacity(self, power: int) -> int:

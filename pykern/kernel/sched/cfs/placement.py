@@ -64,9 +64,9 @@ class Placement:
         """Go down the domains, changing to the idlest group wherever it is clearly idler than ours."""
         for depth in reversed(range(len(self.domains[cpu]))):
             domain = self.domains[cpu][depth]
-            own, *others = (
+            own, *others = [
                 self.loads.group_stats(it, 0, False) for it in domain.groups() if task.allowed(it)
-            )
+            ]
             idlest = min(others, key=lambda group: group.avg_load, default=None)
             if idlest and 100 * own.avg_load >= domain.level.placement_pct * idlest.avg_load:
                 cpu = min(task.allowed(idlest.cpus), key=self.loads.weighted_cpuload)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from pykern.base.units import FOREVER
 from pykern.kernel.sched.cfs.state import CfsRq, CfsSettings, SchedEntity
+from pykern.kernel.sched.cfs.weights import averaged_load
 from pykern.runqueue.queue import Queue
 from pykern.trace.events import State
 
@@ -30,7 +31,7 @@ class BalanceWatch(Queue[SchedEntity]):
 
     def machine_tick(self) -> None:
         for cfs_rq in self.rqs:
-            update_cpu_load(cfs_rq)
+            cfs_rq.cpu_load = cfs_rq.load, averaged_load(cfs_rq.cpu_load[1], cfs_rq.load)
         if self.settings.balance_period:
             self.trigger_load_balance()
 
@@ -60,10 +61,3 @@ class BalanceWatch(Queue[SchedEntity]):
         if not self.overloaded_cpus and not could_spread_better:
             return 0
         return max(FOREVER if rq.pressure else self.rqs[rq.cpu].load for rq in self.core.rqs)
-
-
-def update_cpu_load(cfs_rq: CfsRq) -> None:
-    """The average keeps a passing burst from moving tasks."""
-    average, load = cfs_rq.cpu_load[1], cfs_rq.load
-    rising = load > average  # rounding down alone would never reach the load
-    cfs_rq.cpu_load = load, (average + load + rising) // 2

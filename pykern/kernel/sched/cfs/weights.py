@@ -1,12 +1,14 @@
 """Nice levels as weights, and time as virtual time."""
 
+from typing import Final
+
 from pykern.workload.program import Policy, Scheduling
 
-NICE_0_WEIGHT = 1024
-IDLE_WEIGHT = 3
+NICE_0_WEIGHT: Final = 1024
+IDLE_WEIGHT: Final = 3
 # By nice + 20. Each is about 1.25 times the next, so that a level is worth a tenth of a shared CPU.
 # fmt: off
-WEIGHTS = (
+WEIGHTS: Final[tuple[int, ...]] = (
     88761, 71755, 56483, 46273, 36291, 29154, 23254, 18705, 14949, 11916, 9548, 7620, 6100, 4904,
     3906, 3121, 2501, 1991, 1586, 1277, 1024, 820, 655, 526, 423, 335, 272, 215, 172, 137, 110, 87,
     70, 56, 45, 36, 29, 23, 18, 15,
@@ -31,6 +33,12 @@ def calc_delta_fair(time: int, weight: int, inverse: int) -> int:
     if scaled >> 32:  # in two halves, lest the product overflow
         return _shift_rounded(_shift_rounded(scaled, 16) * inverse, 16)
     return _shift_rounded(scaled * inverse, 32)
+
+
+def averaged_load(average: int, load: int) -> int:
+    """A tick takes a CPU's average half way to its load. That keeps a passing burst from moving tasks."""
+    rising = load > average  # rounding down alone would never reach the load
+    return (average + load + rising) // 2
 
 
 def _shift_rounded(value: int, bits: int) -> int:

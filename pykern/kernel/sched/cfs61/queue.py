@@ -5,10 +5,11 @@ from __future__ import annotations
 from itertools import islice
 from typing import TYPE_CHECKING
 
+from pykern.kernel.sched.base import NO_REASON
 from pykern.kernel.sched.cfs.queue import NO_LEAD
 from pykern.kernel.sched.cfs.weights import NICE_0_WEIGHT
 from pykern.kernel.sched.fair.entity import SchedEntity, find_matching_se
-from pykern.kernel.sched.fair.queue import FORK, MOVE, WAKE, CfsRq
+from pykern.kernel.sched.fair.queue import FORK, MOVE, PREEMPTS, WAKE, CfsRq
 from pykern.trace.reasons import Reason
 
 if TYPE_CHECKING:
@@ -19,16 +20,6 @@ NOT_LEFTMOST = Reason("another's vruntime is less, or that one is a buddy; it sh
 
 
 class VruntimeQueue(CfsRq):
-    __slots__ = (
-        "last",
-        "latency",
-        "min_granularity",
-        "min_vruntime",
-        "skip",
-        "sleeper_credit",
-        "wakeup_granularity",
-    )
-
     def __init__(self, cpu: FairCpu, group: Cgroup, parent: CfsRq | None) -> None:
         super().__init__(cpu, group, parent)
         tunables = cpu.kernel.config.tunables
@@ -37,7 +28,8 @@ class VruntimeQueue(CfsRq):
         self.wakeup_granularity = tunables.sched_wakeup_granularity_ns
         # How far before the others a sleeper may return: enough to preempt, not enough to starve them.
         gentleness = 2 if "GENTLE_FAIR_SLEEPERS" in self.features else 1
-        self.sleeper_credit = self.latency // gentleness, self.min_granularity // gentleness  # by SCHED_IDLE
+        self.sleeper_credit = self.latency // gentleness
+        self.idle_sleeper_credit = self.min_granularity // gentleness  # for SCHED_IDLE
         self.min_vruntime = 0  # where newcomers are placed; it never goes back
         self.last: SchedEntity | None = None  # the buddy that was preempted, and whose cache is still warm
         self.skip: SchedEntity | None = None  # the one that has yielded
@@ -68,7 +60,7 @@ class VruntimeQueue(CfsRq):
         if se.relative:  # each queue has its own clock, so what carries over is the distance from it
             se.vruntime += self.min_vruntime
         if why == WAKE or not se.relative:
-            se.vruntime = max(se.vruntime, self.min_vruntime - self.sleeper_credit[se.idle])
+            se.vruntime = max(se.vruntime, self.min_vruntime - self._credit(se))
         se.relative = False
 
     def slept_long(self, se: SchedEntity) -> None:
@@ -96,17 +88,18 @@ class VruntimeQueue(CfsRq):
 
     def forget(self, se: SchedEntity) -> None:
         if not se.relative:
-            se.vruntime = max(se.vruntime - self.min_vruntime, -self.sleeper_credit[se.idle])
+            se.vruntime = max(se.vruntime - self.min_vruntime, -self._credit(se))
             se.relative = True
 
     def pick_next_entity(self) -> SchedEntity:
         """The leftmost, unless a buddy is near enough to it that nobody could have preempted the buddy."""
         left = self._leftmost()
+        if self.next and not self.leads(self.next, left):
+            return self.next
+        if self.last and not self.leads(self.last, left):
+            return self.last
         second = self._second(left) if self.skip is left else None
-        for choice in (self.next, self.last, second):
-            if choice and not self.leads(choice, left):
-                return choice
-        return left
+        return second if second and not self.leads(second, left) else left
 
     def leads(self, ahead: SchedEntity, behind: SchedEntity) -> bool:
         """Has `ahead` had so much more than `behind` that a switch is worth its cost?"""
@@ -128,7 +121,7 @@ class VruntimeQueue(CfsRq):
         if crowded and why != FORK and "NEXT_BUDDY" in self.features:
             self.set_next_buddy(woken)
         if self.cpu.rq.need_resched:
-            return Reason.NONE
+            return NO_REASON
         if woken.idle or not running.idle:  # SCHED_IDLE gives way to all others, whatever the vruntimes
             if woken.idle or woken.batch or "WAKEUP_PREEMPTION" not in self.features:
                 return Reason.POLICY_NEVER_PREEMPTS
@@ -140,7 +133,7 @@ class VruntimeQueue(CfsRq):
         if crowded and running.task and not running.idle and "LAST_BUDDY" in self.features:
             for queue, se in _levels(running):
                 queue.last, se.may_be_buddy = se, True
-        return Reason.WAKEUP_PREEMPTION
+        return PREEMPTS
 
     def why_passed_over(self, picked: SchedEntity, waiting: SchedEntity) -> Reason:
         return NOT_LEFTMOST
@@ -161,6 +154,9 @@ class VruntimeQueue(CfsRq):
 
     def is_buddy(self, se: SchedEntity) -> bool:
         return se is self.next or se is self.last
+
+    def _credit(self, se: SchedEntity) -> int:
+        return self.idle_sleeper_credit if se.idle else self.sleeper_credit
 
     def _leftmost(self) -> SchedEntity:
         """Of a queue that is not empty, with `curr` among the candidates."""

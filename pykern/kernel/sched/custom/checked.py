@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, TypeVar
 from pykern.base.errors import PykernError
 from pykern.base.units import format_time
 from pykern.kernel.sched.base import SchedClass
+from pykern.kernel.sched.custom import interface
 from pykern.kernel.task import Task
 from pykern.trace.events import IDLE
 from pykern.trace.reasons import Reason
@@ -27,23 +28,25 @@ def describe_failure(error: BaseException, file: str | None) -> str:
 
 
 class CheckedClass(SchedClass):
-    def __init__(self, user_class: type[SchedClass]) -> None:
+    def __init__(self, user_class: type[interface.SchedClass]) -> None:
         self._name = user_class.__name__
         self._file = getattr(getattr(user_class.pick_next, "__code__", None), "co_filename", None)
         self._waiting: dict[Task, None] = {}
         self._user_class = user_class
-        self.wants_ticks = user_class.tick is not SchedClass.tick
 
     def attach(self, kernel: Kernel) -> None:
         super().attach(kernel)
 
-        def construct() -> SchedClass:
+        def construct() -> interface.SchedClass:
             user = self._user_class.__new__(self._user_class)
             user.kernel = kernel  # so that `cpus` and `random` work in its __init__
             user.__init__()  # type: ignore[misc]
             return user
 
         self._user = self._call(construct, name="__init__")
+
+    def task_joining(self, task: Task) -> None:
+        task.entity.wants_ticks = self._user_class.tick is not interface.SchedClass.tick
 
     def enqueue(self, task: Task) -> None:
         self._waiting[task] = None
@@ -88,7 +91,7 @@ class CheckedClass(SchedClass):
             if not self.kernel.curr(cpu):
                 self.kernel.queues.resched(cpu, Reason.NONE)
 
-        period = self.kernel.settings.tick_period
+        period = self.kernel.tick_period
         self.kernel.agenda.at(self.now - self.now % period + period, ask, cpu)
 
     def _call(self, method: Callable[..., _T], *arguments: object, name: str = "") -> _T:

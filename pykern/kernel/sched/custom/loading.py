@@ -5,8 +5,8 @@ from pathlib import Path
 from types import ModuleType
 
 from pykern.base.errors import PykernError, suggestion
-from pykern.kernel.sched.base import SchedClass
 from pykern.kernel.sched.custom.checked import describe_failure
+from pykern.kernel.sched.custom.interface import SchedClass
 from pykern.kernel.sched.registry import schedulers
 
 ENTRY_POINTS = "pykern.schedulers"

@@ -126,7 +126,7 @@ class LinuxBudgets(Budgets):
     def noticed_at(self, task: Task, budget: int) -> int:
         """By the first tick that finds it gone, unless a switch comes sooner."""
         gone = self.kernel.now - (-budget * FULL_SPEED // self.kernel.rqs[task.entity.cpu].speed)
-        return gone + -gone % self.kernel.settings.tick_period
+        return gone + -gone % self.kernel.tick_period
 
     def arrive(self, server: Server) -> None:
         # The clock is read after the interrupt's own work, so a slow wake-up shifts the periods for good.

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import ClassVar
+
 from pykern.base.units import format_time
 from pykern.kernel.sched.eevdf import LONGEST_SLICE, SHORTEST_SLICE
 from pykern.kernel.sched.eevdf.queue import EevdfQueue
@@ -15,7 +17,7 @@ from pykern.trace.events import IDLE
 
 
 class EevdfClass(FairClass):
-    queue_class = EevdfQueue
+    queue_class: ClassVar = EevdfQueue
 
     def __init__(self, stopper: StopClass) -> None:
         super().__init__(stopper)

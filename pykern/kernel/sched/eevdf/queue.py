@@ -7,12 +7,13 @@ eligible entities are its left part, and each node knows the earliest deadline b
 
 from __future__ import annotations
 
-from collections import Counter
 from typing import TYPE_CHECKING
 
+from pykern.base.units import FOREVER
+from pykern.kernel.sched.base import NO_REASON
 from pykern.kernel.sched.cfs.weights import NICE_0_WEIGHT
-from pykern.kernel.sched.fair.entity import SchedEntity, find_matching_se
-from pykern.kernel.sched.fair.queue import FORK, MOVE, CfsRq
+from pykern.kernel.sched.fair.entity import UNPROTECTED, SchedEntity, find_matching_se
+from pykern.kernel.sched.fair.queue import FORK, MOVE, PREEMPTS, CfsRq
 from pykern.runqueue.tree import NOTHING
 from pykern.trace.reasons import Reason
 
@@ -28,13 +29,12 @@ LATER_DEADLINE = Reason("another's virtual deadline is earlier; it shares the CP
 
 
 class EevdfQueue(CfsRq):
-    __slots__ = ("slices", "tick_period", "weighted_vruntime")
-
     def __init__(self, cpu: FairCpu, group: Cgroup, parent: CfsRq | None) -> None:
         super().__init__(cpu, group, parent)
-        self.tick_period = cpu.kernel.settings.tick_period
+        self.tick_period = cpu.kernel.tick_period
         self.weighted_vruntime = 0  # the sum of weight x vruntime, `curr` included
-        self.slices: Counter[int] = Counter()  # of a group's entities
+        self.slices: dict[int, int] = {}  # how many of a group's entities ask for each
+        self.shortest_slice = FOREVER
 
     def avg_vruntime(self) -> int:
         return self.weighted_vruntime // self.load if self.load else 0
@@ -80,7 +80,7 @@ class EevdfQueue(CfsRq):
             request = se.slice // 2 if why == FORK and "PLACE_DEADLINE_INITIAL" in self.features else se.slice
             se.deadline = se.vruntime + request * NICE_0_WEIGHT // se.weight
         if self.entity:
-            self.slices[se.slice] += 1
+            self._note_slice(se.slice)
 
     def entity_left(self, se: SchedEntity, why: int) -> None:
         se.vlag = self.entity_lag(se) if self.nr_running > 1 else 0
@@ -129,7 +129,7 @@ class EevdfQueue(CfsRq):
         if why != FORK and not woken.delayed and "NEXT_BUDDY" in self.features:
             self.set_next_buddy(woken)
         if self.cpu.rq.need_resched:
-            return Reason.NONE
+            return NO_REASON
         never_preempts = woken.idle or woken.batch
         running, woken = find_matching_se(running, woken)
         queue = running.cfs_rq
@@ -137,8 +137,8 @@ class EevdfQueue(CfsRq):
         if "WAKEUP_PREEMPTION" not in self.features:
             return Reason.POLICY_NEVER_PREEMPTS
         if running.idle and not woken.idle:
-            running.protected_until = None
-            return Reason.WAKEUP_PREEMPTION
+            running.protected_until = UNPROTECTED
+            return PREEMPTS
         return Reason.POLICY_NEVER_PREEMPTS if never_preempts else queue.weigh(running, woken)
 
     def weigh(self, running: SchedEntity, woken: SchedEntity) -> Reason:
@@ -149,10 +149,10 @@ class EevdfQueue(CfsRq):
         # A shorter slice is a request for low latency, so it may cut into the running entity's.
         shorter = woken.slice < running.slice and "PREEMPT_SHORT" in self.features
         if shorter and (woken.deadline < running.deadline or not self.entity_eligible(running)):
-            running.protected_until = None
+            running.protected_until = UNPROTECTED
         best = self.pick_eevdf()
         if best is woken:
-            return Reason.WAKEUP_PREEMPTION
+            return PREEMPTS
         return RUN_TO_PARITY if best is running and woken.deadline < running.deadline else LATER_DEADLINE
 
     def why_passed_over(self, picked: SchedEntity, waiting: SchedEntity) -> Reason:
@@ -185,10 +185,10 @@ class EevdfQueue(CfsRq):
         """A group also asks for the shortest slice of those in it, so that theirs count at every level."""
         assert isinstance(my_q, EevdfQueue)
         super().update_cfs_group(se, my_q)
-        if my_q.slices and (shortest := min(my_q.slices)) != se.slice:
+        if my_q.slices and (shortest := my_q.shortest_slice) != se.slice:
             if se.on_rq and self.entity:
                 self._forget_slice(se)
-                self.slices[shortest] += 1
+                self._note_slice(shortest)
             se.slice = shortest
 
     def _earliest_eligible(self) -> SchedEntity | None:
@@ -207,7 +207,12 @@ class EevdfQueue(CfsRq):
         unprotected = curr.protected_until != curr.deadline and "PREEMPT_SHORT" in self.features
         return unprotected and not self.entity_eligible(curr)
 
+    def _note_slice(self, length: int) -> None:
+        self.slices[length] = self.slices.get(length, 0) + 1
+        self.shortest_slice = min(self.shortest_slice, length)
+
     def _forget_slice(self, se: SchedEntity) -> None:
-        self.slices[se.slice] -= 1
-        if not self.slices[se.slice]:
-            del self.slices[se.slice]
+        if others := self.slices.pop(se.slice) - 1:
+            self.slices[se.slice] = others
+        elif se.slice == self.shortest_slice:
+            self.shortest_slice = min(self.slices) if self.slices else FOREVER

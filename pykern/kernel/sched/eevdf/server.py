@@ -7,7 +7,7 @@ real-time tasks have starved them for 950 ms, and a CPU with no fair task is nev
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 from pykern.kernel.sched.base import SchedClass
 from pykern.kernel.sched.policy import Band
@@ -88,8 +88,8 @@ class Server:
 class FairServerClass(SchedClass):
     """Stands above the real-time class, and owns no task: what it picks is the fair class's choice."""
 
-    band = Band.RT
-    rests_when_empty = True  # with no real-time task to overrule, the fair class is asked anyway
+    band: ClassVar = Band.RT
+    rests_when_empty: ClassVar = True  # with no real-time task to overrule, the fair class is asked anyway
 
     def __init__(self, fair: SchedClass) -> None:
         self.fair = fair
@@ -109,7 +109,7 @@ class FairServerClass(SchedClass):
         if not server.running or not (task := self.fair.pick_next_task(cpu)):
             return None
         kernel = self.kernel
-        if kernel.settings.explain:
+        if kernel.explains:
             for index in kernel.queues.waiting(cpu, Band.RT, kernel.rqs[cpu].nr_queued):
                 kernel.explain(kernel.tasks[index], FAIR_SERVER)
         return task

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import cache
+from random import Random
 from typing import TYPE_CHECKING, Final
 
 from pykern.base.units import MS
@@ -24,7 +24,7 @@ class Balancer:
         self.fair = fair
         self.kernel = kernel = fair.kernel
         self.cpus = fair.fair_cpus
-        self._tick_period = kernel.settings.tick_period
+        self._tick_period = kernel.tick_period
         self._jiffies = kernel.now // self._tick_period
         self.domains = build_domains(kernel.config.topology, self.cpus, self._jiffies)
         # For each CPU, the span that shares its last-level cache, if any other does.
@@ -35,7 +35,8 @@ class Balancer:
         self._flat = len(self.domains[0]) == 1
         self._max_capacity = max(kernel.capacities)
         self._at_random = "NI_RANDOM" in fair.features
-        self._interval = cache(self._interval_jiffies)
+        self._random = Random(kernel.config.seed)
+        self._hz = kernel.config.hz
         # The jiffy at which each CPU next balances: if it is free then, and if it is busy.
         self._next_balance = [(self._jiffies, self._jiffies) for _ in self.cpus]
         self._overloaded = False  # some CPU has needed help since a balance last found that none did
@@ -60,7 +61,7 @@ class Balancer:
         for domain in self.domains[cpu]:
             weight = 1
             if self._at_random:  # a search that seldom finds anything is seldom made
-                if self.fair.random.random() * NEWIDLE_WINDOW > 1 + domain.newidle_ratio:
+                if self._random.random() * NEWIDLE_WINDOW > 1 + domain.newidle_ratio:
                     domain.count_newidle(0)
                     continue
                 weight = round(NEWIDLE_WINDOW / (1 + domain.newidle_ratio))
@@ -87,7 +88,7 @@ class Balancer:
         self._set_next_balance(cpu.number)
 
     def _due(self, domain: Domain, busy: bool) -> int:
-        return domain.last_balance + self._interval(domain.interval_ms, busy)
+        return domain.last_balance + self._interval_jiffies(domain.interval_ms, busy)
 
     def _set_next_balance(self, cpu: int) -> None:
         domains = self.domains[cpu]
@@ -163,12 +164,12 @@ class Balancer:
                 left = max(cpu.capacity_orig * (1 - taken / elapsed), 1)
                 cpu.capacity = left + (cpu.capacity - left) * kept
                 if cpu.capacity > cpu.capacity_orig - 1:
-                    cpu.capacity = cpu.capacity_orig
+                    cpu.capacity = float(cpu.capacity_orig)
                 self._any_reduced |= has_reduced_capacity(cpu, self.domains[cpu.number][0].span)
 
     def _interval_jiffies(self, interval_ms: int, busy: bool) -> int:
         """A busy CPU's is a jiffy short, so that the levels do not all fall due on one tick."""
-        hz = self.kernel.config.hz
+        hz = self._hz
         jiffies = -(-interval_ms * (BUSY_FACTOR if busy else 1) * hz // 1000) - busy
         return max(1, min(jiffies, LONGEST_INTERVAL_MS * len(self.cpus) * hz // 1000))
 

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, ClassVar
 
-from pykern.kernel.sched.base import SchedClass
+from pykern.kernel.sched.base import NO_REASON, SchedClass
 from pykern.kernel.sched.fair.cpu import FairCpu
 from pykern.kernel.sched.fair.entity import SchedEntity
 from pykern.kernel.sched.fair.groups import Cgroups
 from pykern.kernel.sched.fair.history import attach_load_avg, detach_load_avg, init_load_avg
 from pykern.kernel.sched.fair.placement import Placement
-from pykern.kernel.sched.fair.queue import FORK, MOVE, SLEEP, STOP, WAKE, CfsRq
+from pykern.kernel.sched.fair.queue import FORK, MOVE, PREEMPTS, SLEEP, STOP, WAKE, CfsRq
+from pykern.kernel.sched.fair.smp import Smp
 from pykern.kernel.sched.fair.throttling import ThrottlingReport
 from pykern.kernel.sched.stop import StopClass
 from pykern.kernel.task import Task
@@ -23,20 +24,11 @@ if TYPE_CHECKING:
     from pykern.kernel.core import Kernel
 
 
-class Smp(Protocol):
-    """How tasks are spread over several CPUs."""
-
-    def select_task_rq(self, task: Task, this_cpu: int, flags: int) -> int: ...
-
-    def tasks_arrived(self, cpu: int) -> None: ...
-
-    def newidle_balance(self, cpu: int) -> bool: ...
-
-
 class FairClass(SchedClass):
-    per_cpu = wants_ticks = True
-    queue_class: type[CfsRq]
-    uses_pelt = True
+    per_cpu: ClassVar = True
+    wants_ticks: ClassVar = True
+    queue_class: ClassVar[type[CfsRq]]
+    uses_pelt: ClassVar = True
 
     def __init__(self, stopper: StopClass) -> None:
         self.stopper = stopper
@@ -198,21 +190,21 @@ class FairClass(SchedClass):
         if se.cfs_rq.throttle_count:
             self.throttling.explain(task)
         elif running is not None:
-            if (reason := se.cfs_rq.check_preempt_wakeup(running, se, why)) is Reason.WAKEUP_PREEMPTION:
+            if (reason := se.cfs_rq.check_preempt_wakeup(running, se, why)) is PREEMPTS:
                 kernel.queues.resched_from(waker_cpu, cpu.number, reason)
-            elif kernel.settings.explain and not cpu.rq.need_resched:
+            elif kernel.explains and not cpu.rq.need_resched:
                 kernel.explain(task, reason, cpu.nr_running - 1)
         elif cpu.rq.curr_id == IDLE:
-            kernel.queues.resched_from(waker_cpu, cpu.number, Reason.NONE)
-        elif not cpu.rq.need_resched:
+            kernel.queues.resched_from(waker_cpu, cpu.number, NO_REASON)
+        elif kernel.explains and not cpu.rq.need_resched:
             kernel.explain(task, Reason.HIGHER_PRIORITY)
-        if kernel.settings.explain and cpu.rq.need_resched:
+        if kernel.explains and cpu.rq.need_resched:
             cpu.await_pick.append(se)
 
     def _explain_pick(self, cpu: FairCpu) -> None:
         """To those that came when a pick was already due, and that it has passed over."""
         for se in cpu.await_pick:
-            waits_here = se in cpu.tasks and se is not cpu.running and not se.delayed
+            waits_here = se.listed_on is cpu.tasks and se is not cpu.running and not se.delayed
             if se.task and waits_here and not se.cfs_rq.throttle_count:
                 reason = se.cfs_rq.why_passed_over(cpu.running, se) if cpu.running else Reason.HIGHER_PRIORITY
                 self.kernel.explain(se.task, reason, cpu.nr_running - 1)

@@ -7,14 +7,16 @@ scheduler as well as 3.7's group scheduling.
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING
+
+from mypy_extensions import trait
 
 from pykern.kernel.sched.cfs.balance import Balancer
 from pykern.kernel.sched.cfs.domains import domains_of
 from pykern.kernel.sched.cfs.load import CpuCounts, Loads
 from pykern.kernel.sched.cfs.placement import Placement
-from pykern.kernel.sched.cfs.state import CfsRq
-from pykern.kernel.sched.cfs.watch import update_cpu_load
+from pykern.kernel.sched.cfs.weights import averaged_load
+from pykern.kernel.sched.fair.smp import Smp
 from pykern.kernel.sched.stop import StopClass
 from pykern.kernel.task import Task
 
@@ -22,34 +24,42 @@ if TYPE_CHECKING:
     from pykern.kernel.core import Kernel
 
 
-class Queues(Protocol):
-    def weighted_cpuload(self, cpu: int) -> int: ...
+@trait
+class Queues:
+    """What the balancer needs to know of the class."""
 
-    def task_load(self, task: Task) -> int: ...
+    def weighted_cpuload(self, cpu: int) -> int:
+        raise NotImplementedError
+
+    def task_load(self, task: Task) -> int:
+        raise NotImplementedError
 
     def movable_tasks(self, cpu: int) -> Iterable[Task]:
         """In the order in which the balancer should try them."""
+        raise NotImplementedError
 
-    def is_buddy(self, task: Task) -> bool: ...
+    def is_buddy(self, task: Task) -> bool:
+        raise NotImplementedError
 
-    def migrate(self, task: Task, cpu: int) -> None: ...
+
+class CpuLoad:
+    """What the balancer keeps in a cfs_rq, for a class that has none."""
+
+    def __init__(self, now: int) -> None:
+        self.load = self.tolerated_pct = 0
+        self.cpu_load = 0, 0
+        self.next_balance = self.next_idle_balance = now
 
 
 class QueuesLoads(Loads):
     def __init__(self, kernel: Kernel, queues: Queues, counts: Sequence[CpuCounts]) -> None:
-        super().__init__(kernel, [CfsRq(kernel.now, kernel.now) for _ in kernel.cpus])
-        self.rqs, self.queues = counts, queues
+        self.by_cpu = [CpuLoad(kernel.now) for _ in kernel.cpus]
+        super().__init__(kernel, self.by_cpu)
+        self.rqs, self.queues = list(counts), queues
         self.crowded: set[int] = set()  # the CPUs that may be overloaded
 
     def weighted_cpuload(self, cpu: int) -> int:
         return self.queues.weighted_cpuload(cpu)
-
-    def cpu_load(self, cpu: int, index: int, local: bool) -> int:
-        self.cfs_rqs[cpu].load = self.queues.weighted_cpuload(cpu)
-        return super().cpu_load(cpu, index, local)
-
-    def source_loads(self, cpus: range, index: int) -> list[int]:
-        return [self.cpu_load(cpu, index, local=False) for cpu in cpus]
 
     def task_load(self, task: Task) -> int:
         return self.queues.task_load(task)
@@ -61,7 +71,7 @@ class QueuesLoads(Loads):
         return self.queues.is_buddy(task)
 
     def move(self, task: Task, cpu: int) -> None:
-        self.queues.migrate(task, cpu)
+        task.sched_class.migrate(task, cpu)
 
     def any_overloaded(self) -> bool:
         for cpu in list(self.crowded):
@@ -74,23 +84,25 @@ class QueuesLoads(Loads):
         return False  # not known without looking
 
 
-class ClassicSmp:
+class ClassicSmp(Smp):
     def __init__(
         self, kernel: Kernel, queues: Queues, counts: Sequence[CpuCounts], stopper: StopClass
     ) -> None:
         self.kernel = kernel
-        self._tick_period = kernel.settings.tick_period
+        self._tick_period = kernel.tick_period
         topology = kernel.config.topology
         self._flat = topology.threads == topology.packages == 1
         kernel.track_idle_spells(longest=2 * kernel.config.tunables.sched_migration_cost_ns)
         domains = [domains_of(topology, cpu, kernel.now // self._tick_period) for cpu in kernel.cpus]
         self.loads = QueuesLoads(kernel, queues, counts)
         self.balancer = Balancer(self.loads, domains, stopper)
-        self.select_task_rq = Placement(self.loads, domains).select_task_rq_fair
+        self.placement = Placement(self.loads, domains)
         self._ticking = False
 
+    def select_task_rq(self, task: Task, this_cpu: int, flags: int) -> int:
+        return self.placement.select_task_rq_fair(task, this_cpu, flags)
+
     def tasks_arrived(self, cpu: int) -> None:
-        """The CPU has more of the class's tasks than it had, or they have lost it to a higher class."""
         if self.loads.rqs[cpu].nr_running > 1:
             self.loads.crowded.add(cpu)
         if not self._ticking:
@@ -104,13 +116,14 @@ class ClassicSmp:
     def _tick(self, _: None) -> None:
         now, loads = self.kernel.now, self.loads
         any_load = False
-        for cpu, cfs_rq in enumerate(loads.cfs_rqs):
+        for cpu, cfs_rq in enumerate(loads.by_cpu):
             cfs_rq.load = loads.queues.weighted_cpuload(cpu)
-            if cfs_rq.load or cfs_rq.cpu_load != (0, 0):
-                update_cpu_load(cfs_rq)
+            last, average = cfs_rq.cpu_load
+            if cfs_rq.load or last or average:
+                cfs_rq.cpu_load = cfs_rq.load, averaged_load(average, cfs_rq.load)
                 any_load = True
         if not self._flat or (loads.crowded and loads.any_overloaded()):
-            for cpu, cfs_rq in enumerate(loads.cfs_rqs):
+            for cpu, cfs_rq in enumerate(loads.by_cpu):
                 if now >= (cfs_rq.next_balance if loads.rqs[cpu].nr_running else cfs_rq.next_idle_balance):
                     self.balancer.rebalance_domains(cpu)
         self._ticking = any_load

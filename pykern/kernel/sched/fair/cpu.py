@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections import OrderedDict
 from typing import TYPE_CHECKING
 
 from pykern.kernel.sched.fair.entity import SchedEntity
 from pykern.kernel.sched.fair.groups import Cgroup
 from pykern.kernel.sched.fair.queue import MOVE, SLEEP, STOP, WAKE, CfsRq
+from pykern.kernel.sched.fair.tasks import TaskList
 from pykern.trace.events import IDLE
 from pykern.trace.reasons import Reason
 from pykern.workload.taskgroups import ROOT
@@ -23,9 +23,9 @@ class FairCpu:
         self.number = number
         self.rq = fair.kernel.rqs[number]
         self.capacity_orig = capacity
-        self.capacity: float = capacity  # less what higher classes have taken of late
+        self.capacity = float(capacity)  # less what higher classes have taken of late
         self.running: SchedEntity | None = None
-        self.tasks: OrderedDict[SchedEntity, None] = OrderedDict()  # the longest since it came or ran first
+        self.tasks = TaskList()
         self.awake = 0  # those of them that the core counts: the throttled, but not the delayed
         self.await_pick: list[SchedEntity] = []  # to be told why they wait, if they then do
         self.root = fair.queue_class(self, fair.groups[ROOT], None)
@@ -52,7 +52,7 @@ class FairCpu:
 
     def enqueue_task(self, se: SchedEntity, why: int) -> None:
         queue = se.cfs_rq
-        self.tasks[se] = None
+        self.tasks.append(se)
         self.awake += not se.delayed
         self._enqueue(se, why)
         queue.count_tasks(1, se.delayed, se.idle)
@@ -68,7 +68,7 @@ class FairCpu:
         if queue.limited and not was_delayed:
             se.throttled_time += queue.time_held()
         if self._dequeue(se, why):
-            del self.tasks[se]
+            self.tasks.remove(se)
             queue.count_tasks(-1, -was_delayed, -se.idle)
             se.delayed = was_delayed and why == MOVE
         else:

@@ -4,25 +4,22 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Final
 
+from pykern.base.units import FOREVER
 from pykern.kernel.sched.fair.pelt import SchedAvg
 from pykern.kernel.task import Task
 
 if TYPE_CHECKING:
     from pykern.kernel.sched.fair.queue import CfsRq
+    from pykern.kernel.sched.fair.tasks import TaskList
 
+UNPROTECTED: Final = FOREVER  # no deadline is this
 UTIL_EST_SAMPLES: Final = 4  # the estimate falls a quarter of the way to each lower sample
 
 
 class SchedEntity:
-    __slots__ = """
-        id task my_q cfs_rq weight on_rq idle batch vruntime relative exec_start ran_since_pick may_be_buddy
-        slice deadline vlag protected_until delayed
-        avg util_est recent_used_cpu last_wakee wakee_flips flips_halved_at throttled_time
-    """.split()  # noqa: SIM905
-
     def __init__(self, id: int, cfs_rq: CfsRq, weight: int, task: Task | None = None) -> None:
         now = cfs_rq.kernel.now
-        self.id = id
+        self.node = cfs_rq.tree.new_node(id)
         self.task = task
         self.my_q: CfsRq | None = None  # the queue that a group's entity stands for
         self.cfs_rq = cfs_rq  # the queue that it is in, or last was
@@ -39,10 +36,13 @@ class SchedEntity:
         self.slice = 0  # the length of its requests
         self.deadline = 0
         self.vlag = 0  # what it was owed when it left, in virtual time
-        self.protected_until: int | None = None  # the deadline that it had when it was picked
+        self.protected_until = UNPROTECTED  # the deadline that it had when it was picked
         self.delayed = False  # asleep, but kept in the queue until its debt is paid
 
         # Placement and balancing
+        self.listed_on: TaskList | None = None
+        self.earlier: SchedEntity | None = None  # its neighbours there
+        self.later: SchedEntity | None = None
         self.avg = SchedAvg(now)
         self.util_est = 0.0
         self.recent_used_cpu = cfs_rq.cpu.number

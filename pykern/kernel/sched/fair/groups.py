@@ -56,15 +56,16 @@ class Cgroup:
         self._avg.add(load, 0, 0)
 
 
-class Cgroups(dict[str, Cgroup]):
-    """By path. Each is made when a task first joins it."""
+class Cgroups:
+    """Each is made when a task first joins it."""
 
     def __init__(self, kernel: Kernel, tracks_load: bool) -> None:
-        super().__init__({ROOT: Cgroup(kernel, ROOT, TaskGroup(), None, tracks_load)})
+        self.by_path = {ROOT: Cgroup(kernel, ROOT, TaskGroup(), None, tracks_load)}
         self.kernel, self.tracks_load = kernel, tracks_load
 
-    def __missing__(self, path: str) -> Cgroup:
-        settings = self.kernel.workload.taskgroups.get(path, TaskGroup())
-        parent = self[path.rpartition("/")[0] or ROOT]
-        self[path] = Cgroup(self.kernel, path, settings, parent, self.tracks_load)
-        return self[path]
+    def __getitem__(self, path: str) -> Cgroup:
+        if path not in self.by_path:
+            settings = self.kernel.workload.taskgroups.get(path, TaskGroup())
+            parent = self[path.rpartition("/")[0] or ROOT]
+            self.by_path[path] = Cgroup(self.kernel, path, settings, parent, self.tracks_load)
+        return self.by_path[path]

@@ -8,7 +8,7 @@ def init_load_avg(se: SchedEntity) -> None:
     root, avg = se.cfs_rq.cpu.root, se.avg
     half_the_room = max(root.cpu.capacity_orig - root.avg.util, 0) / 2
     like_the_others = root.avg.util * se.weight / (root.avg.load + 1)
-    avg.load = se.weight
+    avg.load = float(se.weight)
     avg.runnable = avg.util = min(like_the_others, half_the_room) or half_the_room
     attach_load_avg(se)
 

@@ -95,8 +95,10 @@ class Imbalance:
         others = [stats for group in domain.other_groups() if (stats := self._stats(group))]
         self.busiest = max(filter(self._can_be_helped, others), key=GroupStats.need, default=None)
         if self.busiest:
-            groups = [self.local, *others]
-            self.avg_load = sum(it.load for it in groups) / sum(it.capacity for it in groups)
+            load, capacity = self.local.load, self.local.capacity
+            for stats in others:  # not sum(), whose rounding depends on the version of Python
+                load, capacity = load + stats.load, capacity + stats.capacity
+            self.avg_load = load / capacity
             if not self._is_balanced(self.busiest):
                 self.kind, self.amount = self._calculate_imbalance(self.busiest)
 

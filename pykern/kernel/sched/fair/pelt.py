@@ -20,8 +20,6 @@ def decay(elapsed: int) -> float:
 
 
 class SchedAvg:
-    __slots__ = ("load", "runnable", "time", "util")
-
     def __init__(self, now: int) -> None:
         self.time = now
         self.load = 0.0  # weight, while queued: what the balancer evens out once CPUs are full

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from itertools import chain, islice
+from itertools import islice
 from typing import TYPE_CHECKING
 
 from pykern.base.units import SECOND
@@ -10,6 +10,7 @@ from pykern.kernel.sched.fair.balance import Balancer
 from pykern.kernel.sched.fair.domains import Domain, Span, fits_capacity
 from pykern.kernel.sched.fair.entity import SchedEntity
 from pykern.kernel.sched.fair.imbalance import GroupStats, GroupType
+from pykern.kernel.sched.fair.smp import Smp
 from pykern.kernel.task import Task
 from pykern.runqueue.protocol import WAKE_FORK, WAKE_SYNC
 
@@ -20,16 +21,21 @@ if TYPE_CHECKING:
     from pykern.kernel.sched.fair.cpu import FairCpu
 
 
-class Placement:
+class Placement(Smp):
     def __init__(self, fair: FairClass) -> None:
         self.kernel = fair.kernel
         self.cpus = fair.fair_cpus
         self.features, self.asymmetric = fair.features, fair.asymmetric
-        balancer = Balancer(fair)
+        self.balancer = balancer = Balancer(fair)
         self.domains, self.caches = balancer.domains, balancer.caches
-        self.tasks_arrived, self.newidle_balance = balancer.tasks_arrived, balancer.newidle_balance
         self.cores = [own[0].span if own[0].span.shares_core else None for own in self.domains]
         self._cache_size = fair.kernel.config.topology.package_size
+
+    def tasks_arrived(self, cpu: int) -> None:
+        self.balancer.tasks_arrived(cpu)
+
+    def newidle_balance(self, cpu: int) -> bool:
+        return self.balancer.newidle_balance(cpu)
 
     def select_task_rq(self, task: Task, this_cpu: int, flags: int) -> int:
         se: SchedEntity = task.se
@@ -144,11 +150,11 @@ class Placement:
     def find_idlest_group(self, task: Task, domain: Domain) -> Span | None:
         """None if the CPU's own group is as good as any."""
         pct = domain.span.imbalance_pct
-        local, *others = (
+        local, *others = [
             GroupStats(group, allowed, pct)
             for group in (domain.own_group, *domain.other_groups())
             if (allowed := [cpu for cpu in group.cpus if task.can_run_on(cpu.number)])
-        )
+        ]
         idlest = min(others, key=_busyness, default=None)
         if idlest is None or local.type != idlest.type:
             better = idlest is not None and idlest.type < local.type
@@ -168,8 +174,10 @@ class Placement:
 def _round_from(first: int, span: Span, task: Task) -> Iterator[FairCpu]:
     """The span's CPUs that the task may use. Each search starts elsewhere, lest they all collide."""
     cpus, start = span.cpus, first - span.numbers.start
-    ring = chain(islice(cpus, start, None), islice(cpus, start))
-    return ring if task.cpus is None else (cpu for cpu in ring if task.can_run_on(cpu.number))
+    for step in range(len(cpus)):
+        cpu = cpus[(start + step) % len(cpus)]
+        if task.can_run_on(cpu.number):
+            yield cpu
 
 
 def _busyness(stats: GroupStats) -> tuple[float, ...]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from enum import Enum
-from itertools import islice
 from typing import TYPE_CHECKING, Final
 
 from pykern.kernel.sched.fair.domains import Domain, fits_capacity
@@ -35,7 +34,7 @@ class Puller:
     def load_balance(self, dst: FairCpu, domain: Domain, idleness: Idleness) -> bool:
         """Pull from the domain's busiest CPU. True if a task came."""
         board = self.kernel.board
-        offline = {cpu for cpu in domain.span.cpus if board and cpu.number not in board.hotplug.online}
+        offline = {self.fair.fair_cpus[cpu] for cpu in board.hotplug.offline} if board else set()
         if dst in offline:
             return False
         all_pinned: set[FairCpu] = set()
@@ -44,7 +43,7 @@ class Puller:
             if not (src := imbalance.find_busiest_queue()):
                 break
             if src.nr_running > 1:
-                candidates = list(islice(src.tasks, min(self.tunables.sched_nr_migrate, src.nr_running)))
+                candidates = src.tasks.first(min(self.tunables.sched_nr_migrate, src.nr_running))
                 if self.move_tasks(candidates, src, domain, imbalance, idleness):
                     domain.failures, domain.interval_ms = 0, domain.min_interval_ms
                     return True
@@ -149,7 +148,7 @@ class Puller:
     def _push(self, src: FairCpu, dst: FairCpu) -> None:
         """In the migration thread, so what ran there now waits and can be moved."""
         self._stopping.remove(src)
-        if (se := next((se for se in src.tasks if self._may_go(se, dst)), None)) and se.task:
+        if (se := next((se for se in src.tasks.all() if self._may_go(se, dst)), None)) and se.task:
             self.fair.migrate(se.task, dst.number)
 
 

@@ -20,15 +20,11 @@ FORK: Final = 2
 SLEEP: Final = 3
 STOP: Final = 4  # it exits or is throttled, so cannot linger in the queue
 
+PREEMPTS: Final = Reason.WAKEUP_PREEMPTION  # looked up once, for the hot path
+
 
 class CfsRq(Timeline):
     """The running entity, `curr`, is out of the tree, but counts in `load` and `nr_running`."""
-
-    __slots__ = """
-        kernel cpu group curr next load nr_running h_nr_running h_nr_delayed h_nr_idle avg features smp
-        tracks_load depth children entity
-        bandwidth limited runtime_remaining throttled throttle_count held_time
-    """.split()  # noqa: SIM905
 
     def __init__(self, cpu: FairCpu, group: Cgroup, parent: CfsRq | None) -> None:
         super().__init__(cpu.kernel.make_tree(), cpu.fair.entities)

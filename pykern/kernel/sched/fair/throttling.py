@@ -34,11 +34,11 @@ class ThrottlingReport:
 
     def changed(self, cpu: FairCpu) -> None:
         """A group has been throttled, or the reverse. Speak after the switch, which gives a reason too."""
-        if self.kernel.settings.explain:
+        if self.kernel.explains:
             self.kernel.agenda.at(self.kernel.now, self._explain_all, cpu)
 
     def explain(self, task: Task) -> None:
-        if self.kernel.settings.explain:
+        if self.kernel.explains:
             queue = task.se.cfs_rq
             while not queue.throttled:
                 queue = queue.entity.cfs_rq
@@ -46,7 +46,7 @@ class ThrottlingReport:
             self._told.add(task)
 
     def _explain_all(self, cpu: FairCpu) -> None:
-        for se in cpu.tasks:
+        for se in cpu.tasks.all():
             if se.task and not se.delayed:
                 if se.cfs_rq.throttle_count:
                     self.explain(se.task)
@@ -57,7 +57,7 @@ class ThrottlingReport:
     def _add_figures(self) -> None:
         rows: list[list[str | float | None]] = [
             [path, it.quota, it.period, it.nr_periods, it.nr_throttled, it.total_throttled_time()]
-            for path, group in sorted(self.groups.items())
+            for path, group in sorted(self.groups.by_path.items())
             if (it := group.bandwidth)
         ]
         if not rows:

@@ -3,13 +3,11 @@
 from collections.abc import Iterator
 
 from pykern.kernel.sched.fair.entity import SchedEntity
-from pykern.runqueue.tree import Tree
+from pykern.runqueue.direct import Tree
 
 
 class Timeline:
     """Most queues hold one entity at a time, so that one waits beside the tree until it has company."""
-
-    __slots__ = ("entities", "lone", "tree", "tree_size")
 
     def __init__(self, tree: Tree, entities: list[SchedEntity]) -> None:
         self.tree = tree  # each node also knows the earliest deadline below it
@@ -20,10 +18,10 @@ class Timeline:
     def insert(self, se: SchedEntity) -> None:
         lone = self.lone
         if lone is not None:
-            self.tree.add(lone.id, lone.vruntime, lone.deadline)
+            self.tree.add(lone.node, lone.vruntime, lone.deadline)
             self.lone, self.tree_size = None, 1
         if self.tree_size:
-            self.tree.add(se.id, se.vruntime, se.deadline)
+            self.tree.add(se.node, se.vruntime, se.deadline)
             self.tree_size += 1
         else:
             self.lone = se
@@ -32,7 +30,7 @@ class Timeline:
         if se is self.lone:
             self.lone = None
         else:
-            self.tree.remove(se.id)
+            self.tree.remove(se.node)
             self.tree_size -= 1
 
     def first_waiting(self) -> SchedEntity | None:
@@ -40,4 +38,7 @@ class Timeline:
 
     def waiting(self) -> Iterator[SchedEntity]:
         """In order of vruntime."""
-        return iter([self.lone]) if self.lone else (self.entities[it] for it in self.tree)
+        if self.lone:
+            yield self.lone
+        for item in self.tree:
+            yield self.entities[item]

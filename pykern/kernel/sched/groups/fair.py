@@ -1,25 +1,23 @@
 """fair_sched_class of Linux 3.7, built with CONFIG_FAIR_GROUP_SCHED."""
 
-from collections.abc import Iterator
+from typing import ClassVar
 
 from pykern.kernel.sched.cfs.placement import starting_cpu
 from pykern.kernel.sched.cfs61.queue import VruntimeQueue
-from pykern.kernel.sched.fair.base import FairClass, Smp
-from pykern.kernel.sched.fair.classic import ClassicSmp
+from pykern.kernel.sched.fair.base import FairClass
+from pykern.kernel.sched.fair.classic import ClassicSmp, Queues
 from pykern.kernel.sched.fair.cpu import FairCpu
 from pykern.kernel.sched.fair.entity import SchedEntity
 from pykern.kernel.sched.fair.groups import Cgroup
 from pykern.kernel.sched.fair.queue import CfsRq
+from pykern.kernel.sched.fair.smp import Smp
 from pykern.kernel.task import Task
 
 
 class GroupQueue(VruntimeQueue):
-    __slots__ = ()
-
     def __init__(self, cpu: FairCpu, group: Cgroup, parent: CfsRq | None) -> None:
         super().__init__(cpu, group, parent)
-        credit, _ = self.sleeper_credit
-        self.sleeper_credit = credit, credit  # SCHED_IDLE still got as much as any
+        self.idle_sleeper_credit = self.sleeper_credit  # SCHED_IDLE still got as much as any
 
 
 class UnthrottledCounts:
@@ -37,9 +35,9 @@ class UnthrottledCounts:
         return self._cpu.rq.nr_queued - self._cpu.awake + self._cpu.root.h_nr_running
 
 
-class GroupedCfsClass(FairClass):
-    queue_class = GroupQueue
-    uses_pelt = False  # a group's weight is split over the CPUs by what it has queued on each
+class GroupedCfsClass(FairClass, Queues):
+    queue_class: ClassVar = GroupQueue
+    uses_pelt: ClassVar = False  # a group's weight is split over the CPUs by what it has queued on each
 
     def make_smp(self) -> Smp:
         kernel = self.kernel
@@ -53,7 +51,8 @@ class GroupedCfsClass(FairClass):
     def put_prev_task(self, task: Task, runnable: bool) -> None:
         """Every pass through schedule() puts all levels back, so whatever is picked gets a fresh slice."""
         super().put_prev_task(task, runnable)
-        if (cpu := task.se.cfs_rq.cpu).root.curr is not None:
+        se: SchedEntity = task.se
+        if (cpu := se.cfs_rq.cpu).root.curr is not None:
             cpu.put_prev_task()
         task.entity.exec_start = self.kernel.now
 
@@ -62,16 +61,16 @@ class GroupedCfsClass(FairClass):
 
     def task_load(self, task: Task) -> int:
         """task_h_load: its share of its group's weight on its CPU, level by level."""
-        load, level = task.weight, task.se if task.sched_class is self else None
+        level: SchedEntity | None = task.se if task.sched_class is self else None
+        load = task.weight
         while level and (group := level.cfs_rq.entity):
             load = load * group.weight // (level.cfs_rq.load + (0 if level.on_rq else level.weight))
             level = group
         return max(load, 1)
 
-    def movable_tasks(self, cpu: int) -> Iterator[Task]:
-        for se in reversed(self.fair_cpus[cpu].tasks):
-            if se.task and not se.cfs_rq.throttle_count:
-                yield se.task
+    def movable_tasks(self, cpu: int) -> list[Task]:
+        latest_first = reversed(self.fair_cpus[cpu].tasks.all())
+        return [se.task for se in latest_first if se.task and not se.cfs_rq.throttle_count]
 
     def is_buddy(self, task: Task) -> bool:
         se: SchedEntity = task.se

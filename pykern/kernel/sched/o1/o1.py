@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from itertools import chain
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 from pykern.kernel.sched.base import SchedClass
-from pykern.kernel.sched.fair.classic import ClassicSmp
+from pykern.kernel.sched.fair.classic import ClassicSmp, Queues
 from pykern.kernel.sched.o1.priority import O1Entity, O1Settings
 from pykern.kernel.sched.o1.queue import O1Queue
 from pykern.kernel.sched.stop import StopClass
@@ -17,8 +17,6 @@ from pykern.trace.reasons import Reason
 from pykern.workload.program import Policy
 
 if TYPE_CHECKING:
-    from collections.abc import Iterator
-
     from pykern.kernel.core import Kernel
 
 NO_BETTER = Reason(
@@ -27,15 +25,16 @@ NO_BETTER = Reason(
 EXPIRED = Reason("slice used up; it waits in the expired array until the active one is empty")
 
 
-class O1Class(SchedClass):
-    per_cpu = wants_ticks = True
+class O1Class(SchedClass, Queues):
+    per_cpu: ClassVar = True
+    wants_ticks: ClassVar = True
 
     def __init__(self, stopper: StopClass) -> None:
         self.stopper = stopper
 
     def attach(self, kernel: Kernel) -> None:
         super().attach(kernel)
-        self.settings = O1Settings(kernel.config.tunables, kernel.settings.tick_period)
+        self.settings = O1Settings(kernel.config.tunables, kernel.tick_period)
         self.queues = [O1Queue() for _ in kernel.cpus]
         self.smp = ClassicSmp(kernel, self, kernel.rqs, self.stopper) if len(kernel.cpus) > 1 else None
 
@@ -123,9 +122,9 @@ class O1Class(SchedClass):
     def task_load(self, task: Task) -> int:
         return task.weight
 
-    def movable_tasks(self, cpu: int) -> Iterator[Task]:
+    def movable_tasks(self, cpu: int) -> list[Task]:
         """The expired first: they will not run soon, so their caches will be cold anyway."""
-        return (se.task for se in chain(self.queues[cpu].expired, self.queues[cpu].active))
+        return [se.task for se in chain(self.queues[cpu].expired, self.queues[cpu].active)]
 
     def is_buddy(self, task: Task) -> bool:
         return False

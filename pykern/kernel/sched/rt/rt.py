@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 from pykern.base.units import MS
 from pykern.kernel.sched.base import QueueBackedClass
@@ -23,18 +23,16 @@ if TYPE_CHECKING:
 class RtClass(QueueBackedClass[RtEntity]):
     """On N CPUs, the N most urgent tasks should run. Each hook mends one way in which that could end."""
 
-    band = Band.RT
-    per_cpu = True
-    rests_when_empty = True
+    band: ClassVar = Band.RT
+    per_cpu: ClassVar = True
+    rests_when_empty: ClassVar = True
 
     def __init__(self, stopper: StopClass) -> None:
         self.stopper = stopper
 
     def attach(self, kernel: Kernel) -> None:
         super().attach(kernel)
-        self.rr_ticks = max(
-            1, kernel.config.tunables.sched_rr_timeslice_ms * MS // kernel.settings.tick_period
-        )
+        self.rr_ticks = max(1, kernel.config.tunables.sched_rr_timeslice_ms * MS // kernel.tick_period)
         queue = self.install(RtQueue, RtSettings(self.rr_ticks))
         self.rt_rqs, self.shared = queue.rqs, queue.shared
         self.bandwidth = RtBandwidth(kernel, self.rt_rqs, self._all_waiting)

@@ -60,7 +60,7 @@ class DispatchClass(SchedClass):
     def attach(self, kernel: Kernel) -> None:
         super().attach(kernel)
         self.dispatcher = self._make(kernel)
-        self._held: set[Task] = set()
+        self._held: dict[Task, None] = {}
         self._jobless: dict[Task, None] = {}  # their job was dropped, and they need the CPU only to sleep
         self._running: Task | None = None
         self._work_seen = 0
@@ -78,7 +78,7 @@ class DispatchClass(SchedClass):
             self.dispatcher.renew(task)
         else:
             self._jobless.pop(task, None)
-            self._held.add(task)
+            self._held[task] = None
             self.dispatcher.add(task)
         self._look_again()
 
@@ -110,14 +110,14 @@ class DispatchClass(SchedClass):
         return task
 
     def after_switch(self, cpu: int, prev: Task | None, curr: Task | None) -> None:
-        for task in self._held if self.kernel.settings.explain else ():
+        for task in self._held if self.kernel.explains else ():
             if task is not curr:
                 self.kernel.explain(task, self.dispatcher.why_waiting(task))
 
     def _let_go(self, task: Task) -> None:
         self._jobless.pop(task, None)
         if task in self._held:
-            self._held.remove(task)
+            del self._held[task]
             self.dispatcher.remove(task)
 
     def _account(self) -> None:

@@ -113,7 +113,7 @@ class RunToEndClass(PriorityClass):
 
     def task_woken(self, task: Task) -> None:
         super().task_woken(task)
-        if self.kernel.settings.explain and not any(rq.need_resched for rq in self.kernel.rqs):
+        if self.kernel.explains and not any(rq.need_resched for rq in self.kernel.rqs):
             self.kernel.explain(task, NO_PREEMPTION)
 
     def job_released(self, task: Task) -> None:

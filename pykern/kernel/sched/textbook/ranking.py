@@ -1,12 +1,13 @@
 """From a rule's key to a task's rank, which also settles ties."""
 
 from itertools import count
+from typing import Final
 
 from pykern.kernel.sched.textbook.rules import ID_BITS, PriorityRule
 from pykern.kernel.task import Task
 
-_PLACE_BITS = 60  # among the tasks that came at one instant
-_ORDER_BITS = 62 + _PLACE_BITS
+_PLACE_BITS: Final = 60  # among the tasks that came at one instant
+_ORDER_BITS: Final = 62 + _PLACE_BITS
 STARTED = -1 << 2 * _ORDER_BITS  # the rank of a job that may not be preempted
 
 

@@ -3,10 +3,11 @@
 from bisect import bisect_left, insort
 from collections import defaultdict
 from operator import attrgetter
+from typing import Final
 
 from pykern.kernel.task import Task
 
-_RANK = attrgetter("rank")
+_RANK: Final = attrgetter("rank")
 
 
 class ReadyQueue:
@@ -18,7 +19,11 @@ class ReadyQueue:
         self._picky = 0  # of the shared, how many may not run everywhere
 
     def add(self, task: Task) -> None:
-        insort(self.shared if task.cpus is None else self._list_for(task, 1), task, key=_RANK)
+        queue = self.shared if task.cpus is None else self._list_for(task, 1)
+        if not queue or queue[-1].rank <= task.rank:  # as a new job's mostly is
+            queue.append(task)
+        else:
+            insort(queue, task, key=_RANK)
 
     def remove(self, task: Task) -> None:
         queue = self.shared if task.cpus is None else self._list_for(task, -1)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 from pykern.kernel.jobs import least_period, work_still_needed
 from pykern.kernel.task import Task
@@ -14,8 +14,8 @@ ID_BITS = 20  # enough for the id of any task
 
 
 class PriorityRule:
-    ages = False  # the key changes as the task runs
-    rotates = False  # after its turn, a task goes behind its equals
+    ages: ClassVar = False  # the key changes as the task runs
+    rotates: ClassVar = False  # after its turn, a task goes behind its equals
 
     def __init__(self, kernel: Kernel) -> None:
         self.kernel = kernel
@@ -79,7 +79,7 @@ class LongestJobFirst(PriorityRule):
 
 
 class LeastSlackFirst(PriorityRule):
-    ages = True
+    ages: ClassVar = True
 
     def key(self, task: Task) -> int:
         """Slack is the deadline, less now, less the work still needed. Now is the same for all."""
@@ -90,7 +90,7 @@ class LeastSlackFirst(PriorityRule):
 
 
 class WeightedRoundRobin(PriorityRule):
-    rotates = True
+    rotates: ClassVar = True
 
     def key(self, task: Task) -> int:
         return 0

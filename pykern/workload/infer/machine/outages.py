@@ -84,7 +84,7 @@ def _unrecorded(stays: Stays) -> Iterator[Outage]:
 def _never_used(wakeups: Wakeups) -> list[int]:
     """Those that the file says were offline; else those with no event at all, though tasks were queuing."""
     trace = wakeups.stays.events.trace
-    silent = np.setdiff1d(np.arange(trace.cpus), wakeups.stays.cpu)
+    silent = np.flatnonzero(np.bincount(wakeups.stays.cpu, minlength=trace.cpus) == 0)
     if len(silent):
         silent = silent[np.bincount(trace.events["cpu"], minlength=trace.cpus)[silent] == 0]
     wanted = np.count_nonzero(~wakeups.found_idle & ~wakeups.preempted) >= FEWEST_QUEUED

@@ -8,8 +8,9 @@ import numpy as np
 
 from pykern.base.units import MAX_CPUS
 from pykern.trace.events import IDLE, State
+from pykern.trace.sorting import search
 from pykern.workload.hardware import Outage, Place, Placements, Source
-from pykern.workload.infer.columns import Flags, Ints, ints, last_at_or_before, narrow, starts
+from pykern.workload.infer.columns import Flags, Ints, ints, last_at_or_before, narrow, numbered, starts
 from pykern.workload.infer.machine.idle import UNKNOWN_STATE, IdleExits
 from pykern.workload.infer.machine.stays import Wakeups
 from pykern.workload.infer.timeline import Timeline
@@ -53,9 +54,7 @@ def _numbered_places(table: Ints, burst: Ints, ran_on: Ints) -> tuple[Ints, list
     """The places are few, so each is made once. `table` has a column for each burst; the rest are by run."""
     cpu, source, state = table
     keys = ((ints(state) - UNKNOWN_STATE) * len(Source) + source) * MAX_CPUS + cpu
-    distinct = np.unique(keys)
-    numbers, examples = np.searchsorted(distinct, keys), np.empty(len(distinct), np.int64)
-    examples[numbers] = np.arange(len(keys))
+    examples, numbers = numbered(keys)
     plain = [
         Place(cpu, Source(source), None if state == UNKNOWN_STATE else state)
         for cpu, source, state in table[:, examples].T.tolist()
@@ -91,11 +90,11 @@ def _idle_cpus(wakeups: Wakeups, roused: Flags, outages: Sequence[Outage]) -> In
     until = stays.end.copy()
     until[wakeups.found[roused]] = wakeups.time[roused]
     idle = stays.task == IDLE
-    bounds = np.searchsorted(stays.cpu, np.arange(stays.events.trace.cpus + 1, dtype=stays.cpu.dtype))
+    bounds = search(stays.cpu, np.arange(stays.events.trace.cpus + 1, dtype=stays.cpu.dtype))
     for outage in outages:
         first, last = bounds[outage.cpu : outage.cpu + 2]
         middle = (outage.start + (outage.end or stays.events.span)) // 2
         if first < last:
             idle[first + last_at_or_before(stays.start[first:last], ints(middle))] = False
-    begun = np.searchsorted(np.sort(stays.start[idle], kind="stable"), wakeups.time)
-    return ints(begun - np.searchsorted(np.sort(until[idle], kind="stable"), wakeups.time, "right"))
+    begun = search(np.sort(stays.start[idle]), wakeups.time)
+    return ints(begun - search(np.sort(until[idle]), wakeups.time, "right"))

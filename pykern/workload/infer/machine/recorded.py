@@ -44,6 +44,7 @@ class RecordedMachine:
         )
         self._handlers = exits.curves_by_task()
         self._sections = Sections(wakeups, clocks, stolen, self.costs)
+        self._section_count = 0
         self._grouped = grouped_tasks(wakeups)
         had_a_choice = events.trace.cpus > 1 and events.trace.scheduler != "bfs"  # BFS has one queue
         self._passed_over = IdleCpusPassedOver(wakeups, outages) if had_a_choice else None
@@ -52,7 +53,9 @@ class RecordedMachine:
         self.work_clock = WorkClock(events, clocks, stolen, self.costs, speeds.changes())
 
     def sections(self, timeline: Timeline) -> tuple[Ints, Ints, Ints]:
-        return self._sections.in_work(timeline)
+        found = self._sections.in_work(timeline)
+        self._section_count = len(found[0])
+        return found
 
     def add_to(self, workload: Workload, timeline: Timeline, ids: Sequence[str]) -> Workload:
         """`ids` are those of the workload's tasks, for each of the trace's."""
@@ -64,7 +67,7 @@ class RecordedMachine:
         hardware = replace(
             self._hardware,
             idle_exit=idle_exit and replace(idle_exit, local_by_task=handlers),
-            sections=len(self.sections(timeline)[0]),
+            sections=self._section_count,
             placement=RECORDED if misplaced and misplaced > MODEL_FITS_WITHIN else MODEL,
             placements=self._placements(timeline, specs),
             misplaced=misplaced,

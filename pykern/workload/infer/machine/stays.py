@@ -6,6 +6,7 @@ Columns that are only compared, or used as indices, are narrow, to save memory.
 import numpy as np
 
 from pykern.trace.events import IDLE, Kind, State
+from pykern.trace.sorting import order_by, search
 from pykern.workload.infer.columns import (
     NONE,
     Events,
@@ -61,13 +62,13 @@ class Stays:
 
     def holding(self, cpus: Ints, rows: Ints) -> Ints:
         """The stay that was on each CPU as each row came; NONE on a CPU that never switched."""
-        found = np.searchsorted(self.events.key(self.cpu, self.last_row), self.events.key(cpus, rows))
+        found = search(self.events.key(self.cpu, self.last_row), self.events.key(cpus, rows))
         return narrow(np.where(lookup(self.cpu, found, NONE) == cpus, found, NONE), np.int32)
 
     def of_tasks(self) -> Ints:
         """All but the idle tasks', in order of task, then of time."""
         stays = narrow(np.flatnonzero(self.task != IDLE), np.int32)
-        return stays[np.argsort(self.events.key(self.task[stays], self.first_row[stays]), kind="stable")]
+        return stays[order_by(self.task[stays], self.first_row[stays])]
 
     def is_recorded(self, cpus: Ints, start: Ints, end: Ints) -> Flags:
         """No gap on each CPU lies between these times."""

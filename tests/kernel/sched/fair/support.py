@@ -7,6 +7,7 @@ from pykern.base.units import MS, US
 from pykern.kernel.core import Kernel
 from pykern.kernel.emulation import Emulation
 from pykern.kernel.machine import Machine
+from pykern.kernel.sched.base import SchedClass
 from pykern.trace.events import Context, Kind, State
 from pykern.trace.reasons import Reason
 from pykern.workload.workload import TaskGroup, Workload
@@ -46,20 +47,29 @@ def random_grouped_case(seed, sched=None):
     )
 
 
-def make_kernel(workload, machine, kind=Kernel, explain=False):
+def make_kernel(workload, machine, explain=False):
     config = machine.resolve(workload)
-    return kind(workload, config, config.scheduler.classes(config, workload), explain, False)
+    return Kernel(workload, config, config.scheduler.classes(config, workload), explain, False)
 
 
 def watch(workload, machine, look):
     """Run, and call `look` with the fair class after every pass through schedule()."""
+    config = machine.resolve(workload)
+    *_, fair = classes = config.scheduler.classes(config, workload)
 
-    class Watched(Kernel):
-        def schedule(self, cpu):
-            super().schedule(cpu)
-            look(self.classes[-1])
+    class Watcher(SchedClass):
+        band = fair.band + 1
 
-    kernel = make_kernel(workload, machine, Watched, explain=True)
+        def starting_cpu(self, number):
+            return fair.starting_cpu(number)
+
+        def pick_next(self, cpu):
+            return None
+
+        def after_switch(self, cpu, prev, curr):
+            look(fair)
+
+    kernel = Kernel(workload, config, [*classes, Watcher()], True, False)
     return kernel, Emulation(kernel, None).run()
 
 
@@ -142,7 +152,7 @@ class Rig:
 
 
 def set_averages(avg, load=0, runnable=0, util=0):
-    avg.load, avg.runnable, avg.util = load, runnable, util
+    avg.load, avg.runnable, avg.util = float(load), float(runnable), float(util)
 
 
 def shares(result, *names):

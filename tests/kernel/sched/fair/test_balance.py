@@ -19,7 +19,7 @@ class Scene(Rig):
         super().__init__(sched, cpus=cpus, **options)
         self.elapse(1)
         self.domain = self.fair.smp.domains[0][0]
-        self.balancer = self.fair.smp.newidle_balance.__self__
+        self.balancer = self.fair.smp.balancer
 
     def fill(self, cpu, *loads, **options):
         """The first runs."""
@@ -298,7 +298,7 @@ def test_a_cpu_first_balances_after_a_ms_for_each_cpu_or_if_busy_16_times_that_l
     if busy:
         rig.start(cpus=[0], nice=19)
     rig.start(4, cpu=1)
-    balancer = rig.fair.smp.newidle_balance.__self__
+    balancer = rig.fair.smp.balancer
     for _ in range(first_pull):
         assert rig.cpus[1].nr_running == 4
         rig.tick(1, cpu=1)

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from pykern.base.units import FOREVER
 from pykern.kernel.sched.textbook.control.job import Job, Level, levels_of, read_piece
 from pykern.kernel.task import Call, Task
+from pykern.kernel.unroll import as_steps
 from pykern.theory.model import RtTask
 from pykern.trace.events import Context
 from pykern.trace.trace import Outcome
@@ -69,7 +70,7 @@ class JobStream:
         self.ready = deque[Job]()
         self.current: Job | None = None
         self.delivered = self.wanted = 0.0  # in jobs of the best level and the program's own period
-        self._program, task.steps = task.steps, repeat(Call(self._step))
+        self._program, task.steps = task.steps, as_steps(repeat(Call(self._step)))
         self._nominal = task.period
         self._until = kernel.config.start + (model.traits.until or FOREVER)
         self._released = self._work_seen = 0
@@ -236,7 +237,7 @@ class JobStream:
         if self.current:
             task.sched_class.job_released(task)
         elif self._over and not self.open:
-            task.steps = iter(())
+            task.steps = as_steps(iter(()))
             return True
         else:
             self._asleep = True
