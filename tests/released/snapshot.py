@@ -46,6 +46,11 @@ def _default(parameter):
     return None if parameter.default is parameter.empty else repr(parameter.default)
 
 
+def _is_method(member):
+    """Compiled or not. A cached_property passes for a routine."""
+    return inspect.isroutine(member) and callable(member)
+
+
 def members(cls):
     names = {*dir(cls), *(name for base in cls.__mro__ for name in vars(base).get("__annotations__", ()))}
     return sorted(name for name in names if not name.startswith("_"))
@@ -64,7 +69,7 @@ def api():
     functions |= {name: classes[name] for name in ("Machine", "Workload", "Trace")}
     for name, cls in classes.items():
         methods = ((member, getattr(cls, member, None)) for member in offered[name])
-        functions |= {f"{name}.{member}": it for member, it in methods if inspect.isroutine(it)}
+        functions |= {f"{name}.{member}": it for member, it in methods if _is_method(it)}
     return {
         "names": sorted(public),
         "members": offered,

@@ -28,7 +28,8 @@ def test_names_and_members(api):
 
 @pytest.mark.parametrize("name", PROMISED["signatures"])
 def test_every_call_still_binds(api, name):
-    then, now = PROMISED["signatures"][name], api["signatures"][name]
+    both = PROMISED["signatures"][name], api["signatures"][name]
+    then, now = ([it for it in each if it[0] != "self"] for each in both)  # a compiled method shows none
     positional = [it[0] for it in then if it[1] == POSITIONAL]
     assert [it[0] for it in now if it[1] == POSITIONAL][: len(positional)] == positional
     defaults_then, defaults_now = (
