@@ -44,11 +44,13 @@ def _then_by(order: Int64s | None, packed: Int64s, row_bits: int) -> Int64s:
 
 
 def search(keys: Integers, wanted: Integers, side: Literal["left", "right"] = "left") -> Int64s:
-    """As np.searchsorted. No value is the greatest int64."""
-    if np.ndim(wanted) != 1 or len(wanted) <= FEW or keys.dtype != np.int64 or not keys.flags.c_contiguous:
+    """As np.searchsorted, which would first copy a column of events. No value is the greatest int64."""
+    few = np.size(wanted) <= FEW and keys.flags.c_contiguous
+    if few or np.ndim(wanted) != 1 or keys.dtype != np.int64 or keys.strides[0] % keys.itemsize:
         return np.searchsorted(keys, wanted, side)
     wanted = np.ascontiguousarray(wanted.astype(np.int64, casting="safe", copy=False))
     found = np.empty(len(wanted), np.int64)
-    sorted_keys, values, counts = (ffi.from_buffer("int64_t[]", it) for it in (keys, wanted, found))
-    lib.count_keys_below(sorted_keys, len(keys), values, counts, len(found), side == "right")
+    first_key, stride = ffi.cast("int64_t *", keys.ctypes.data), keys.strides[0] // keys.itemsize
+    values, counts = (ffi.from_buffer("int64_t[]", it) for it in (wanted, found))
+    lib.count_keys_below(first_key, stride, len(keys), values, counts, len(found), side == "right")
     return found

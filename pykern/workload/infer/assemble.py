@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pykern.base.errors import PykernError
+from pykern.base.heap import trim_heap
 from pykern.base.units import Progress
 from pykern.base.words import counted
 from pykern.trace.events import Kind
@@ -16,7 +17,7 @@ from pykern.workload.infer.chains import Chains
 from pykern.workload.infer.changes import Changes
 from pykern.workload.infer.children import Children
 from pykern.workload.infer.clocks import Clocks
-from pykern.workload.infer.columns import NONE, Events, Ints
+from pykern.workload.infer.columns import NONE, Events, Flags, Ints
 from pykern.workload.infer.endings import Ending
 from pykern.workload.infer.hints import machine_hints
 from pykern.workload.infer.history import History
@@ -51,12 +52,24 @@ GUESSES = {  # what is counted, and what was done about it
 def infer(trace: Trace, progress: Progress | None = None) -> Workload:
     if not trace.duration_ns:
         raise PykernError(f"{trace.origin}: all its events have the same time, so there is nothing to replay")
-    report = progress or (lambda share: None)
+
+    def report(share: float) -> None:
+        trim_heap(len(trace.events))
+        if progress:
+            progress(share)
+
+    workload = _infer(trace, report)
+    report(1)
+    return workload
+
+
+def _infer(trace: Trace, report: Progress) -> Workload:
     events, kernel = Events(trace), kernel_evidence(trace)
     clocks = Clocks(events)
     interrupts = RecordedInterrupts(events, clocks.ticks)
+    report(0.02)
     machine = RecordedMachine(events, clocks, interrupts.stolen)
-    report(0.15)
+    report(0.2)
     timeline = Timeline(events, machine.work_clock)
     report(0.3)
     tasks, guesses, (disks, doubts) = _infer_tasks(timeline, clocks, interrupts, machine, report)
@@ -89,11 +102,11 @@ def _infer_tasks(
     remade = remade_tasks(trace, interrupts.softirq_hosts)
     sleeps = Sleeps(timeline, clocks, interrupts.any_handler, timeline.ran & ~remade)
     history = History(timeline, sleeps, unique_ids(trace.tasks), timeline.ran & ~remade)
-    report(0.4)
+    report(0.35)
     disks = _mark_requests(history)
     parents, guesses = _mark_all(history, clocks, report)
     history.marks.add_sections(*machine.sections(timeline))
-    report(0.75)
+    report(0.8)
     programs = Programs(history)
     report(0.9)
     guesses["hogs"] = Counter(programs.endings.values())[Ending.HOGS]
@@ -111,25 +124,44 @@ def _mark_requests(history: History) -> _Disks:
 def _mark_all(history: History, clocks: Clocks, report: Progress) -> tuple[Ints, Counter[str]]:
     """Gives each task's parent, and the number of each kind of guess."""
     timed = TimedWaits(history, clocks)
+    report(0.4)
     changes = Changes(history, clocks)
     changes.mark_all()
     children = Children(history)
     history.keeps_order.update(mark_spans(history).tolist())  # or its spans would not nest
-    report(0.5)
-    links, vforks, in_chains = _find_links(history, children)
-    servers = Servers(history, links, timed, children)
-    links = servers.with_handlers(servers.links.joined(traced_links(history))).joined(vforks)
-    report(0.65)
-    mark_links(history, links)
+    report(0.45)
+    handled, has_event_loop, put_back = _mark_links(history, timed, children, report)
+    report(0.75)
     rounds = history.rounds.values()
     return children.parent, Counter(
-        unexplained=timed.mark(servers.timed_waits, servers.has_event_loop),
+        unexplained=timed.mark(handled, has_event_loop),
         by_spacing=sum(it.device for it in rounds),
-        put_back=in_chains + int(np.count_nonzero(links.wait == NONE)) + sum(it.uncovered for it in rounds),
-        servers=int(servers.has_event_loop.sum()),
+        put_back=put_back + sum(it.uncovered for it in rounds),
+        servers=int(has_event_loop.sum()),
         yielders=changes.yielders,
         reservations=changes.guessed_reservations,
     )
+
+
+def _mark_links(
+    history: History, timed: TimedWaits, children: Children, report: Progress
+) -> tuple[Flags, Flags, int]:
+    """Gives the timed waits that event loops handle, the tasks with one, and how many waits were put back."""
+    links, vforks, in_chains = _find_links(history, children)  # they are large, so one copy is kept
+    report(0.5)
+    servers = Servers(history, links, children)
+    links = links.joined(servers.hidden_requests)
+    report(0.55)
+    replies = servers.serve(links, timed)
+    report(0.65)
+    links = links[(links.wait != NONE) | (links.handler != NONE)]  # a hidden request needs a handler
+    links = links.joined(replies, traced_links(history))
+    links, handled, has_event_loop = servers.with_handlers(links), servers.timed_waits, servers.has_event_loop
+    del servers
+    links = links.joined(vforks)
+    report(0.7)
+    mark_links(history, links)
+    return handled, has_event_loop, in_chains + int(np.count_nonzero(links.wait == NONE))
 
 
 def _find_links(history: History, children: Children) -> tuple[Links, Links, int]:

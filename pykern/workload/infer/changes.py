@@ -92,7 +92,7 @@ class Changes:
         changed = starts(prio) & ~first
         run = run_before[changed]
         steps: list[Step] = [SetScheduling(it) for it in schedulings(changed)]
-        self._mark_settings(task[changed], table.before[run] + table.work[run], run, steps)
+        self._mark_settings(task[changed], self._timeline.work_after(run), run, steps)
 
     def _inherited(self, task: Ints, prio: Ints, rows: Ints) -> Flags:
         """Such a prio is not the task's own."""
@@ -132,13 +132,13 @@ class Changes:
             (table.state == State.RUNNABLE) & comes_back & self._history.replayed[table.task]
         )
         end = table.end[run]
-        causes = _recent(anywhere, end) + _recent(nearby, table.cpu[run] * events.span + end)
+        causes = _recent(anywhere, end) + _recent(nearby, events.place_on(table.cpu[run], end))
         unforced = run[(causes == 0) & (_recent(events.time(events.rows(Kind.SWITCH)), end) == 1)]
         enough = np.maximum(FEWEST_YIELDS, ints(np.bincount(table.task[run], minlength=tasks) * YIELD_SHARE))
         yielding = np.bincount(table.task[unforced], minlength=tasks) >= enough
         self.yielders = int(yielding.sum())
         run = unforced[yielding[table.task[unforced]]]
-        self._mark_yields(table.task[run], table.before[run] + table.work[run], run)
+        self._mark_yields(table.task[run], self._timeline.work_after(run), run)
 
     def _mark_yields(self, task: Ints, work: Ints, run: Ints) -> None:
         history, firsts = self._history, np.flatnonzero(starts(task))

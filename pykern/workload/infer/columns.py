@@ -129,7 +129,7 @@ class Events:
         self.trace = trace
         self._kinds = np.ascontiguousarray(trace.events["kind"])
         self._present = np.bincount(self._kinds, minlength=len(Kind)) > 0
-        self._times = trace.events["time"] - trace.start
+        self._times = trace.events["time"]
         self.span = trace.duration_ns + 1
 
     def rows(self, *kinds: Kind, arg: int | None = None) -> Ints:
@@ -142,14 +142,17 @@ class Events:
 
     def time(self, rows: Ints) -> Ints:
         """From the trace's start."""
-        return ints(self._times[rows])
+        return ints(self._times[rows] - self.trace.start)
 
     def row_after(self, times: Ints) -> Ints:
         """The first that came later than each of these times."""
-        return search(self._times, times, "right")
+        return search(self._times, times + self.trace.start, "right")
 
     def place(self, rows: Ints) -> Ints:
-        return self.get("cpu", rows) * self.span + self.time(rows)
+        return self.place_on(self.get("cpu", rows), self.time(rows))
+
+    def place_on(self, cpus: Ints, times: Ints | int) -> Ints:
+        return ints(cpus) * self.span + times
 
     def by(self, column: str, rows: Ints) -> Ints:
         """The rows in order of that column, and then of time."""
@@ -192,9 +195,10 @@ class Spans:
     @classmethod
     def union(cls, *parts: "Spans") -> "Spans":
         start, end = np.concatenate([it.start for it in parts]), np.concatenate([it.end for it in parts])
-        order = order_by(start)
-        start, end = start[order], np.maximum.accumulate(end[order])
-        opens = np.flatnonzero(start > np.append(-1, end[:-1])[: len(start)])
+        np.maximum(end, start, out=end)
+        start.sort()
+        end.sort()  # by itself: a place lies in no span if as many have ended before it as have begun
+        opens = np.flatnonzero(np.append(True, start[1:] > end[:-1])[: len(start)])
         return cls(start[opens], end[np.append(opens[1:], len(end))[: len(opens)] - 1])
 
     def holding(self, places: Ints) -> Ints:

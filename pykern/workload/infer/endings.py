@@ -42,7 +42,7 @@ def find_endings(history: History, loop_waits: Ints) -> dict[int, Ending]:
     longest_burst = maxima(waits.task[later], np.diff(waits.work, prepend=0)[later], tasks)
     unlike_the_rest = (timeline.work - lookup(waits.work, last_wait, 0) > UNUSUAL * longest_burst) | ~enough
     # Had it really been waiting for its CPU since it was last seen, that would have been mostly busy.
-    offset = lookup(table.cpu, last_run, 0) * timeline.events.span
+    offset = timeline.events.place_on(lookup(table.cpu, last_run, 0), 0)
     last_seen = np.maximum(lookup(table.end, last_run, 0), awake_since)
     busy = timeline.busy()
     kept_waiting = 2 * (busy.covered(offset + end) - busy.covered(offset + last_seen)) >= end - last_seen

@@ -25,6 +25,7 @@ from pykern.workload.infer.columns import (
 from pykern.workload.infer.serving import conversations, serve
 
 CHILD, CLOCK = -2, -3  # in place of a task, as the kind of a request or an answer: all children are alike
+BURSTS_AT_ONCE = 1000  # as lists they take twenty times the memory
 
 
 @dataclass(frozen=True)
@@ -117,13 +118,15 @@ class Pieces:
         order, start = np.arange(len(requests)), bursts.start[requests.burst]
         answered = among(self._key(requests.burst, habits.answer), self._key(answers.burst, answers.kind))
         request_count, answer_count = np.diff(self._request_bounds), np.diff(self._answer_bounds)
-        crowded = request_count > 1
-        own = np.flatnonzero(crowded[requests.burst])
-        order[own], start[own], answered[own] = serve(
-            _rows(crowded, bursts.start, bursts.end, request_count, answer_count),
-            _rows(own, order, requests.time, requests.arrival, habits.work, habits.answer, habits.delay),
-            _rows(crowded[answers.burst], answers.kind, answers.time, answers.work),
-        )
+        crowded_bursts = np.flatnonzero(request_count > 1)
+        for first in range(0, len(crowded_bursts), BURSTS_AT_ONCE):
+            some = crowded_bursts[first : first + BURSTS_AT_ONCE]
+            own, replies = _members(self._request_bounds, some), _members(self._answer_bounds, some)
+            order[own], start[own], answered[own] = serve(
+                _rows(some, bursts.start, bursts.end, request_count, answer_count),
+                _rows(own, order, requests.time, requests.arrival, habits.work, habits.answer, habits.delay),
+                _rows(replies, answers.kind, answers.time, answers.work),
+            )
         return order, start, answered
 
     def _handlers(self) -> Ints:
@@ -147,6 +150,12 @@ class Pieces:
         )
 
 
-def _rows(which: Ints | Flags, *columns: Ints) -> list[list[int]]:
+def _members(bounds: Ints, groups: Ints) -> Ints:
+    """All the rows of these groups."""
+    sizes = bounds[groups + 1] - bounds[groups]
+    return ints(np.repeat(bounds[groups] - (np.cumsum(sizes) - sizes), sizes) + np.arange(sizes.sum()))
+
+
+def _rows(which: Ints, *columns: Ints) -> list[list[int]]:
     rows: list[list[int]] = np.column_stack([it[which] for it in columns]).tolist()
     return rows

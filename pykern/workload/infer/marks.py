@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pykern.trace.sorting import order_by
-from pykern.workload.infer.columns import NONE, Ints, Table, ints
+from pykern.workload.infer.columns import NONE, Ints, Table, ints, narrow
 from pykern.workload.program import Step
 from pykern.workload.script import Op
 
@@ -32,7 +32,7 @@ class Marks:
     def __init__(self) -> None:
         self.steps: list[Step] = []
         self._numbers: dict[Step, int] = {}
-        self._parts: list[tuple[Ints, ...]] = []
+        self._parts: list[list[Ints]] = [[] for _ in _TYPES]  # of each column
         self._pairs = 0
 
     def number(self, step: Step) -> int:
@@ -56,8 +56,8 @@ class Marks:
         handler: Ints | int = NONE,
     ) -> None:
         columns = (task, work, run, op, value, pair, handler)
-        filled = (np.full(len(work), ints(it), kind) for it, kind in zip(columns, _TYPES, strict=True))
-        self._parts.append(tuple(filled))
+        for parts, values, kind in zip(self._parts, columns, _TYPES, strict=True):
+            parts.append(np.broadcast_to(narrow(ints(values), kind), len(work)))
 
     def add_sections(self, task: Ints, work: Ints, length: Ints) -> None:
         """Stretches of work that could not be preempted. A task's own do not overlap."""
@@ -65,10 +65,7 @@ class Marks:
         self.add(Op.UNLOCKED, task, work + length, EARLY)
 
     def in_order(self) -> MarkTable:
-        """Gives up the marks, which may be many."""
-        parts, self._parts = self._parts, []
-        task, work, run, op, *_ = columns = [np.concatenate(it) for it in zip(*parts, strict=True)]
-        del parts
-        order = order_by(task, work, run, op)
-        del task, work, run, op, _
+        """Gives up the marks, which may be many, a column at a time."""
+        columns = [np.concatenate(self._parts.pop(0)) for _ in _TYPES]
+        order = order_by(*columns[:4])
         return MarkTable(*(columns.pop(0)[order] for _ in _TYPES))

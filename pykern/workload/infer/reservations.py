@@ -58,8 +58,8 @@ def _estimate(history: History, task: int, run: Ints, busy: Spans) -> _Estimate:
     throttled = _throttled(history, run[:-1], busy)
     if len(throttled) >= FEWEST_THROTTLES:
         # What it overruns is owed, so the mean is its budget, however coarse the tick that stops it.
-        spent = table.before[throttled] + table.work[throttled]
-        began = np.sort(np.concatenate([table.before[run[:1]], waits.work, spent]))
+        spent = history.timeline.work_after(throttled)
+        began = np.sort(np.concatenate([history.timeline.work_before(run[:1]), waits.work, spent]))
         used = spent - began[np.maximum(np.searchsorted(began, spent) - 1, 0)]
         in_a_row = np.diff(spent) == used[1:]
         if in_a_row.sum() >= FEWEST_THROTTLES:
@@ -84,7 +84,7 @@ def _throttled(history: History, run: Ints, busy: Spans) -> Ints:
     """The runs after which it was runnable while its CPU did lesser things."""
     table = history.timeline.table
     run = run[table.state[run] == State.RUNNABLE]
-    offset = table.cpu[run] * history.timeline.events.span
+    offset = history.timeline.events.place_on(table.cpu[run], 0)
     left, back = offset + table.end[run], offset + table.start[run + 1]
     return ints(run[back - left - (busy.covered(back) - busy.covered(left)) > SHORTEST_THROTTLE])
 

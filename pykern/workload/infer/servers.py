@@ -36,27 +36,32 @@ FEWEST_SOURCES = 2
 
 
 class Servers:
-    """Making one finds them. `links` are then the given ones, with handlers, and the hidden ones."""
+    """Making one finds the `hidden_requests`, and `serve` then finds the servers."""
 
-    def __init__(self, history: History, seen: Links, timed: TimedWaits, children: Children) -> None:
+    def __init__(self, history: History, seen: Links, children: Children) -> None:
         self._history, self._timeline, self._children = history, history.timeline, children
         waits = history.sleeps.waits
         self._polls = (waits.syscall == Syscall.POLL) | (waits.syscall == Syscall.WAIT_CHILD)
-        listening = ~waits.blocked & (self._polls | (waits.syscall == NONE))
+        self._listening = listening = ~waits.blocked & (self._polls | (waits.syscall == NONE))
         self._clients = clients = Clients(history, seen, listening)
         seen_exits = children.exits(seen)
         exits = children.hidden_exits(seen[seen_exits])
         exits = exits[clients.awake(exits.consumer, exits.time)]
-        links = seen.joined(clients.hidden_requests, exits)
-        is_exit = np.concatenate(
+        self.hidden_requests = clients.hidden_requests.joined(exits)
+        self._is_exit = np.concatenate(
             [seen_exits, np.zeros(len(clients.hidden_requests), bool), np.ones(len(exits), bool)]
         )
 
+    def serve(self, links: Links, timed: TimedWaits) -> Links:
+        """Given the seen links and then the `hidden_requests`, places them. Gives the hidden replies."""
+        history, waits, is_exit = self._history, self._history.sleeps.waits, self._is_exit
+        seen = links[: len(links) - len(self.hidden_requests)]
         # A change of name or priority could not be taken out of order, so the loop begins after the last.
         settled = np.zeros(self._timeline.tasks, np.int64)
         settled[list(history.settled)] = list(history.settled.values())
         candidates = self._candidates(links.consumer[is_exit])
-        self._wait = np.flatnonzero(listening & candidates[waits.task] & (waits.work > settled[waits.task]))
+        in_loop = self._listening & candidates[waits.task] & (waits.work > settled[waits.task])
+        self._wait = np.flatnonzero(in_loop)
         self._bursts = self._find_bursts()
         self._pieces = Pieces(
             self._bursts, self._requests(links, is_exit), self._answers(seen), self._timeline.tasks
@@ -64,7 +69,8 @@ class Servers:
         self.has_event_loop = self._with_several_conversations()
         self._kept = self.has_event_loop[self._pieces.server]
         self.timed_waits = self._mark_timed_requests(timed)  # those that are requests to an event loop
-        self.links = self._placed(links).joined(self._hidden_replies(links))
+        self._place(links)
+        return self._hidden_replies(links)
 
     def with_handlers(self, links: Links) -> Links:
         """A wait within a piece belongs to its handler, and lets the others run: or they could deadlock."""
@@ -169,14 +175,13 @@ class Servers:
         handled[wait] = True
         return handled
 
-    def _placed(self, links: Links) -> Links:
-        """Each request's take goes to the start of its piece. Hidden ones that got none are dropped."""
+    def _place(self, links: Links) -> None:
+        """Each request's take goes to the start of its piece, and gets its handler."""
         pieces = self._pieces
         which = self._kept & (pieces.requests.source != CLOCK)
         link, start = pieces.requests.index[which], pieces.start[which]
         links.take_run[link[links.take_work[link] != start]] = LATE
         links.take_work[link], links.handler[link] = start, pieces.handler[which]
-        return links[(links.wait != NONE) | (links.handler != NONE)]
 
     def _hidden_replies(self, links: Links) -> Links:
         """A usual answer that does not show came before its client had got as far as waiting for it."""

@@ -29,8 +29,6 @@ class Runs(Table):
     state: Ints  # as it left
     prio: Ints  # as it came
     last_prio: Ints
-    work: Ints
-    before: Ints  # the task's work in its earlier runs
     clock: Ints  # its CPU's work clock as it came
 
 
@@ -40,18 +38,29 @@ class Timeline:
     def __init__(self, events: Events, clock: WorkClock) -> None:
         self.events = events
         self._clock = clock
-        self.table = table = self._runs()
+        table, self._work_line = self._runs()  # on that line, each task's work follows the last one's
+        self.table = table
         self.tasks = len(events.trace.tasks)
         self.bounds = bounds_of(table.task, self.tasks)  # of each task's runs
         self.ran = np.diff(self.bounds) > 0
         self._keys = events.key(table.task, table.first_row)
-        self._work_line = np.append(0, np.cumsum(table.work))  # each task's work follows the last one's
         self.work = np.diff(self._work_line[self.bounds])  # by task
 
     def busy(self, run: Ints | slice = slice(None)) -> Spans:
         """The places that these runs fill."""
-        offset = self.table.cpu[run] * self.events.span
-        return Spans.union(Spans(offset + self.table.start[run], offset + self.table.end[run]))
+        cpu = self.table.cpu[run]
+        start, end = (self.events.place_on(cpu, it[run]) for it in (self.table.start, self.table.end))
+        return Spans.union(Spans(start, end))
+
+    def work_before(self, run: Ints) -> Ints:
+        """How much work each run's task had done as it came."""
+        return self._work_of(run, self._work_line[run])
+
+    def work_after(self, run: Ints) -> Ints:
+        return self._work_of(run, self._work_line[run + 1])
+
+    def _work_of(self, run: Ints, on_the_line: Ints) -> Ints:
+        return ints(on_the_line - self._work_line[self.bounds[self.table.task[run]]])
 
     def run_at(self, tasks: Ints, rows: Ints) -> Ints:
         """The run of each task during which, or last before which, its row came; else its first."""
@@ -60,9 +69,9 @@ class Timeline:
     def work_at(self, run: Ints, times: Ints) -> Ints:
         """How much work each run's task had done by that time, or by the run's end."""
         table = self.table
-        offset, start = table.cpu[run] * self.events.span, table.start[run]
-        within = self._clock.at(offset + np.clip(times, start, table.end[run])) - table.clock[run]
-        return ints(table.before[run] + np.clip(within, 0, table.work[run]))
+        place = self.events.place_on(table.cpu[run], np.clip(times, table.start[run], table.end[run]))
+        within = np.maximum(self._clock.at(place) - table.clock[run], 0)
+        return self._work_of(run, np.minimum(self._work_line[run] + within, self._work_line[run + 1]))
 
     def place_of(self, tasks: Ints, rows: Ints) -> tuple[Ints, Ints]:
         """Each task's work as its row came, and its run."""
@@ -84,10 +93,10 @@ class Timeline:
     def time_of(self, tasks: Ints | int, work: Ints) -> Ints:
         """When each task had done this much work."""
         table, run = self.table, self.run_with(tasks, work)
-        left = (table.before[run] + table.work[run] - work) / np.maximum(table.work[run], 1)
+        left = (self.work_after(run) - work) / np.maximum(self._work_line[run + 1] - self._work_line[run], 1)
         return table.end[run] - ints(left * (table.end[run] - table.start[run]))
 
-    def _runs(self) -> Runs:
+    def _runs(self) -> tuple[Runs, Ints]:
         """One for each switch, which ends it, and one for each CPU's last task."""
         events, trace = self.events, self.events.trace
         rows = events.by("cpu", events.rows(Kind.SWITCH, Kind.GAP))
@@ -99,25 +108,24 @@ class Timeline:
         order = order[order_by(task[order], first_row[order])]
         task, first_row, still_on = task[order], first_row[order], order >= len(rows)
         ending = np.append(rows, last)[order]
+        task, first_row, ending = (narrow(it, np.int32) for it in (task, first_row, ending))
+        del rows, order
 
         def unless_gap(column: str, rows: Ints) -> Ints:
-            return np.where(events.get("kind", rows) == Kind.GAP, UNKNOWN, events.get(column, rows))
+            values = np.where(events.get("kind", rows) == Kind.GAP, UNKNOWN, events.get(column, rows))
+            return narrow(values, np.int16)
 
-        cpu, end = events.get("cpu", ending), events.time(ending)
+        cpu, end = narrow(events.get("cpu", ending), np.int16), events.time(ending)
         start = np.where(first_row < 0, 0, events.time(first_row))
         gaps = np.flatnonzero(events.get("kind", ending) == Kind.GAP)
         end[gaps] = np.clip(events.get("value", ending[gaps]) - trace.start, start[gaps], end[gaps])
         end[still_on] = trace.duration_ns
-        state = np.where(still_on, State.RUNNABLE, unless_gap("arg", ending))
+        state = np.where(still_on, int(State.RUNNABLE), unless_gap("arg", ending))
         prio = np.where(first_row < 0, unless_gap("prio", ending), unless_gap("other_prio", first_row))
         last_prio = np.where(still_on, prio, unless_gap("prio", ending))
         ending[still_on] = len(trace.events)
 
-        offset = cpu * events.span
-        clock = self._clock.at(offset + start)
-        work = np.maximum(self._clock.on_leaving(offset + end) - clock, 0)
-        before = np.cumsum(work) - work
-        before -= np.maximum.accumulate(np.where(starts(task), before, 0))
-        state, prio, last_prio = (narrow(it, np.int16) for it in (state, prio, last_prio))
-        task, first_row, ending = (narrow(it, np.int32) for it in (task, first_row, ending))
-        return Runs(task, first_row, ending, cpu, start, end, state, prio, last_prio, work, before, clock)
+        clock = self._clock.at(events.place_on(cpu, start))
+        work = np.maximum(self._clock.on_leaving(events.place_on(cpu, end)) - clock, 0)
+        runs = Runs(task, first_row, ending, cpu, start, end, state, prio, last_prio, clock)
+        return runs, np.append(0, np.cumsum(work))

@@ -90,7 +90,7 @@ class Sleeps:
             run=narrow(run, np.int32),
             opening=opening,
             blocked=(table.state[run] == State.BLOCKED) & ~opening,
-            work=np.where(opening, 0, table.before[run] + table.work[run]),
+            work=np.where(opening, 0, self._timeline.work_after(run)),
             slept=slept,
             woken=np.maximum(woken, slept),
             wake_row=narrow(wake_row, np.int32),
@@ -141,7 +141,7 @@ class Sleeps:
         queued_on = np.where(woken, events.get("arg", wake_row), table.cpu[run])
         lost = np.zeros(len(run), bool)
         for cpu in (queued_on, np.where(closing, queued_on, table.cpu.take(run + 1, mode="clip"))):
-            lost |= gaps.covered(cpu * events.span + until) > gaps.covered(cpu * events.span + since)
+            lost |= gaps.covered(events.place_on(cpu, until)) > gaps.covered(events.place_on(cpu, since))
         return flags(lost & (woken | ~(asleep | opening)))
 
     def _fired_expiry(self, timer_row: Ints, woken: Ints) -> Ints:

@@ -53,7 +53,7 @@ class Stays:
         self.end[self.gaps] = np.clip(last_seen, self.start[self.gaps], self.end[self.gaps])
 
     def place(self, cpus: Ints, times: Ints) -> Ints:
-        return ints(cpus) * self.events.span + times
+        return self.events.place_on(cpus, times)
 
     def spans(self, which: Flags) -> Spans:
         return Spans(
