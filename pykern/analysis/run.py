@@ -16,6 +16,7 @@ from pykern.analysis.selection import select_tasks
 from pykern.analysis.summary import Summary
 from pykern.analysis.tasks import TaskFigures, pool, task_figures
 from pykern.base.errors import PykernError, suggestion
+from pykern.base.heap import trim_heap
 from pykern.base.units import MS, Progress
 from pykern.kernel.machine import SCHEDULERS, Config
 from pykern.trace.events import Kind
@@ -164,11 +165,13 @@ def is_inferred(workload: Workload) -> bool:
     return any(task.recorded_work is not None for task in workload.tasks)
 
 
-def recorded(trace: Trace) -> Run:
+def recorded(trace: Trace, progress: Stages | None = None) -> Run:
     warnings = list(trace.warnings)
     if not (trace.events["kind"] == int(Kind.WAKEUP)).any() and not any("latency" in it for it in warnings):
         warnings.append("the trace has no wake-up events, so latency cannot be known")
-    return Run("recording", trace.origin, trace, None, task_figures(trace), warnings)
+    figures = task_figures(trace, stage(progress, "Analysing"))
+    trim_heap(len(trace.events))
+    return Run("recording", trace.origin, trace, None, figures, warnings)
 
 
 def emulated(
@@ -180,6 +183,6 @@ def emulated(
     trace: Trace = emulate(workload, config, explain=explain, progress=stage(progress, f"Emulating {name}"))
     add_lag(trace, workload, config)
     warnings = list(dict.fromkeys([*workload.warnings, *trace.warnings]))
-    return Run(
-        name, workload.origin, trace, config, task_figures(trace), warnings, inferred=is_inferred(workload)
-    )
+    figures = task_figures(trace)
+    trim_heap(len(trace.events))
+    return Run(name, workload.origin, trace, config, figures, warnings, inferred=is_inferred(workload))

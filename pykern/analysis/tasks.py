@@ -9,8 +9,9 @@ import numpy as np
 from pykern.analysis.arrays import Ints, Memory, Runs, joined, split_by
 from pykern.analysis.delays import knows_delays, lateness
 from pykern.analysis.jobs import Jobs, jobs_by_task, pool_jobs
-from pykern.analysis.spans import END, FORKED, PREEMPTED, RUNNING, WOKEN, Spans, span_blocks
+from pykern.analysis.spans import BLOCK, END, FORKED, PREEMPTED, RUNNING, WOKEN, Spans, span_blocks
 from pykern.analysis.summary import Summary, summarise
+from pykern.base.units import Progress
 from pykern.trace.trace import Trace
 
 
@@ -150,18 +151,30 @@ class _Tally:
         np.add.at(self.migrations, task[(before != cpu) & (before >= 0)], 1)
 
 
-def task_figures(trace: Trace) -> list[TaskFigures]:
+def _drained(parts: list[Ints]) -> Ints:
+    """Joined, and no longer held twice."""
+    whole = joined(parts)
+    parts.clear()
+    return whole
+
+
+def task_figures(trace: Trace, progress: Progress | None = None) -> list[TaskFigures]:
     """One entry for each of `trace.tasks`."""
     count = len(trace.tasks)
     tally = _Tally(trace)
-    for spans in span_blocks(trace):
+    for block, spans in enumerate(span_blocks(trace)):
         tally.add(spans)
-    woken, waits = joined(tally.woken), joined(tally.latencies)
+        if progress:
+            progress(min(block * BLOCK / max(len(trace.events), 1), 1))
+    woken, waits = _drained(tally.woken), _drained(tally.latencies)
     latencies, delays, open_delays = split_by(woken, count, waits), None, tally.open_wait.copy()
     if knows_delays(trace):
-        late = lateness(trace, np.append(joined(tally.wakeup_rows), tally.open_row[tally.open_wakeup]))
-        delays = split_by(woken, count, waits + late[: len(waits)])
+        tally.wakeup_rows.append(tally.open_row[tally.open_wakeup])
+        late = lateness(trace, _drained(tally.wakeup_rows))
         open_delays[tally.open_wakeup] += late[len(waits) :]
+        waits += late[: len(waits)]
+        del late
+        delays = split_by(woken, count, waits)
     jobs = jobs_by_task(trace)
     return [
         TaskFigures(

@@ -66,13 +66,15 @@ def compare(
     names: list[str] = []
     for variant, run in zip(variants, runs[::repeat], strict=True):
         names.append(_unused(_name(run, variant, variants), ["recording", *names]))
-    return _comparison(prepared, names, runs, files_read([source], asked))
+    return _comparison(prepared, names, runs, files_read([source], asked), progress)
 
 
-def _comparison(prepared: Prepared, names: list[str], runs: list[Run], inputs: tuple[str, ...]) -> Comparison:
+def _comparison(
+    prepared: Prepared, names: list[str], runs: list[Run], inputs: tuple[str, ...], progress: Stages | None
+) -> Comparison:
     """`runs` has all the repeats of the first name, then those of the next."""
     repeat, loaded = len(runs) // len(names), prepared.loaded
-    recording = Result.of(recorded(loaded), _inputs=inputs) if isinstance(loaded, Trace) else None
+    recording = Result.of(recorded(loaded, progress), _inputs=inputs) if isinstance(loaded, Trace) else None
     trust = prepared.trust(runs[::repeat], recording)
     shared = {"trust": trust, "_inputs": inputs, "_workload": prepared.workload}
     repeats: dict[str, list[Run]] = {
@@ -136,7 +138,7 @@ def _two_recordings(before: Input, after: Input, given: InputOptions, progress: 
             raise PykernError("compare's second argument is a recording; name schedulers with sched=[...]")
         if isinstance(loaded := given.load(source, progress), Workload):
             raise PykernError(f"{loaded.origin}: this is a workload, and two inputs must both be recordings")
-        runs[name] = recorded(loaded)
+        runs[name] = recorded(loaded, progress)
     inputs = files_read([before, after])
     return Comparison(
         [Result.of(run, name=name, _inputs=inputs) for name, run in runs.items()], None, {}, None

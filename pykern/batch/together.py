@@ -119,7 +119,8 @@ class _Work:
                 file.seek(0)
                 file.write(run.trace.events.data)
                 file.flush()
-            return Outcome(pickle.dumps(replace(run.without_events(), config=None)))
+            run = replace(run.without_events(), config=None)
+            return Outcome(pickle.dumps(run, pickle.HIGHEST_PROTOCOL))
         except Exception as error:
             return Outcome(error=str(error))
 

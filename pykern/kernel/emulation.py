@@ -6,6 +6,7 @@ from typing import Final
 
 import numpy as np
 
+from pykern.base.heap import trim_heap
 from pykern.base.units import MS, SECOND, Progress
 from pykern.kernel.core import Kernel
 from pykern.kernel.interpreter import Interpreter
@@ -62,6 +63,7 @@ class Emulation:
         self.lifecycle = self.interpreter.lifecycle
         self.duration = kernel.config.duration
         self.size_limit = SizeLimit(kernel.workload, kernel.config, self.duration or LONGEST_OPEN_RUN)
+        self._trimmed_at = 0  # events
 
     def run(self) -> Trace:
         kernel = self.kernel
@@ -105,7 +107,11 @@ class Emulation:
     def _check(self, _: None) -> None:
         kernel = self.kernel
         elapsed = kernel.now - kernel.config.start
-        self.size_limit.check(kernel.queues.event_count(), elapsed)
+        events = kernel.queues.event_count()
+        self.size_limit.check(events, elapsed)
+        if events > 2 * self._trimmed_at:  # the log has moved as it grew, and left a hole
+            trim_heap(events)
+            self._trimmed_at = events
         if self.duration is None and not kernel.workload.interrupts and self.lifecycle.stuck():
             raise _End
         if self.progress and self.duration:
