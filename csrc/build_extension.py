@@ -10,6 +10,7 @@ ACCELERATORS = sorted(path.stem for path in SOURCES.glob("runqueue/accelerators/
 # What Python may call, in dependency order. These hold no macros but integer constants.
 EXPORTED_HEADERS = [
     "trace/eventlog.h",
+    "trace/changes.h",
     "trace/scan.h",
     "trace/search.h",
     *(f"runqueue/{name}.h" for name in ("rbtree", "augmented", "levels", "runqueue", "stopwatch")),

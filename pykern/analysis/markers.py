@@ -26,6 +26,8 @@ def span_durations(trace: Trace) -> dict[str, dict[int, Ints]]:
     A span that an emulation leaves open, with work undone, counts if it is already its task's longest:
     starving a frame must not pass for having no late ones.
     """
+    if not trace.strings:  # so no span has a name, and the events need no look
+        return {}
     events, (first, last) = trace.events, marked_spans(trace)
     keys = events["value"][first] * len(trace.tasks) + events["task"][first]
     order = np.argsort(keys, kind="stable")

@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pykern._native import ffi, lib
 from pykern.analysis.arrays import Flags, Ints, Memory, Runs, grouping_order
 from pykern.analysis.gaps import Gaps
-from pykern.trace.events import IDLE, Events, Kind, State
+from pykern.trace.events import Events, State
 from pykern.trace.trace import Trace
 
 BLOCK = 1 << 16
@@ -30,8 +31,18 @@ class Phase(IntEnum):
 
 # numpy compares with a plain int several times faster than with an enum member.
 RUNNING, PREEMPTED, WOKEN, FORKED, ASLEEP, UNKNOWN, END = map(int, Phase)
-_AFTER_LEAVING = np.full(len(State), ASLEEP, np.int8)
-_AFTER_LEAVING[[State.RUNNABLE, State.DEAD]] = PREEMPTED, UNKNOWN
+_AFTER_LEAVING = [{State.RUNNABLE: PREEMPTED, State.DEAD: UNKNOWN}.get(state, ASLEEP) for state in State]
+_PHASES = ffi.new(
+    "struct phases *",
+    {
+        "switched_in": RUNNING,
+        "woken": WOKEN,
+        "forked": FORKED,
+        "lost": UNKNOWN,
+        "switched_out": _AFTER_LEAVING,
+    },
+)
+_CHANGE = {"task": np.int32, "phase": np.int8, "time": np.int64, "cpu": np.int16, "row": np.int64}
 
 
 class Spans(NamedTuple):
@@ -94,25 +105,19 @@ def span_blocks(trace: Trace) -> Iterator[Spans]:
 
 def _changes(events: Events, tasks: int, with_gaps: bool) -> tuple[Ints, Ints, Ints, Ints, Ints]:
     """The task, new phase, time, CPU and row of each change, grouped by task. A switch or gap makes two."""
-    kind = events["kind"]
-    wanted = kind <= int(Kind.WAKEUP_NEW)
-    if with_gaps:
-        wanted |= kind == int(Kind.GAP)
-    if len(rows := np.flatnonzero(wanted)) < len(events):
-        events = events.take(rows)
-        kind = events["kind"]
-    switch, arg = kind == int(Kind.SWITCH), events["arg"]
-    if with_gaps:  # it is as if one task died there, and the other were switched in
-        gap = kind == int(Kind.GAP)
-        switch, arg = switch | gap, np.where(gap, np.int16(State.DEAD), arg)
-    task = np.empty((len(events), 2), np.int32)
-    task[:, 0], task[:, 1] = events["task"], np.where(switch, events["other"], IDLE)
-    phase = np.full((len(events), 2), RUNNING, np.int8)
-    phase[:, 0] = np.where(switch, _AFTER_LEAVING.take(arg, mode="clip"), kind + (WOKEN - Kind.WAKEUP))
-    order = grouping_order(task.ravel(), tasks)[np.count_nonzero(task == IDLE) :]
-    event = order >> 1
-    cpu = np.where(switch, events["cpu"], arg)
-    return task.take(order), phase.take(order), events["time"].take(event), cpu.take(event), rows.take(event)
+    columns = {name: np.empty(2 * len(events), kind) for name, kind in _CHANGE.items()}
+    views = {name: ffi.from_buffer(f"{it.dtype}_t[]", it) for name, it in columns.items()}
+    count = lib.group_changes(
+        ffi.from_buffer("struct event[]", np.ascontiguousarray(events)),
+        len(events),
+        _PHASES,
+        with_gaps,
+        ffi.new("int64_t[]", tasks),
+        tasks,
+        ffi.new("struct changes *", views),
+    )
+    task, phase, time, cpu, row = (it[:count] for it in columns.values())
+    return task, phase, time, cpu, row
 
 
 def _trusted(spans: Spans, trace: Trace, gaps: Gaps) -> Spans:

@@ -1,5 +1,6 @@
 """The command line: options in, exit code out. Each command is a module, imported only when it is run."""
 
+import atexit
 import gc
 import io
 import os
@@ -11,6 +12,7 @@ from typing import NoReturn
 import click
 
 from pykern.base.errors import PykernError, suggestion
+from pykern.base.heap import OBJECTS_BETWEEN_PASSES
 from pykern.report.text import printable
 
 COMMANDS = {
@@ -76,7 +78,8 @@ def group() -> None:
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     # pykern does no linear algebra, and OpenBLAS would start a thread for every core.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    gc.set_threshold(100_000)  # nearly all that is made lives to the end, so frequent passes find nothing
+    gc.set_threshold(OBJECTS_BETWEEN_PASSES)
+    atexit.register(gc.freeze)  # Python would look through every object on its way out
     if sys.stdout is None:
         _fail("standard output is closed")
     if isinstance(sys.stdout, io.TextIOWrapper):

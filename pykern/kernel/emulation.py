@@ -6,7 +6,7 @@ from typing import Final
 
 import numpy as np
 
-from pykern.base.heap import trim_heap
+from pykern.base.heap import few_collections, trim_heap
 from pykern.base.units import MS, SECOND, Progress
 from pykern.kernel.core import Kernel
 from pykern.kernel.interpreter import Interpreter
@@ -45,10 +45,11 @@ def emulate(
         workload = import_module(_PLATFORM).prepare(workload, config)
     if scheduler.prepare:
         workload = scheduler.prepare(workload, config)
-    kernel = Kernel(workload, config, scheduler.classes(config, workload), explain, every_tick)
-    for warning in unheeded(scheduler, workload):
-        kernel.warn(warning)
-    return Emulation(kernel, progress).run()
+    with few_collections():
+        kernel = Kernel(workload, config, scheduler.classes(config, workload), explain, every_tick)
+        for warning in unheeded(scheduler, workload):
+            kernel.warn(warning)
+        return Emulation(kernel, progress).run()
 
 
 class _End(Exception):

@@ -7,7 +7,6 @@ import html
 import json
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from importlib.resources import files
 from importlib.util import find_spec
 from typing import Any, NamedTuple
 
@@ -70,6 +69,8 @@ def write_page(
     inputs: Iterable[StrPath] = (),
 ) -> None:
     check_html_extra()
+    from importlib.resources import files
+
     import jinja2
     from plotly.offline import get_plotlyjs  # type: ignore[import-untyped]  # plotly ships no types
 

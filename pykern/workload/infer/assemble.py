@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pykern.base.errors import PykernError
-from pykern.base.heap import trim_heap
+from pykern.base.heap import few_collections, trim_heap
 from pykern.base.units import Progress
 from pykern.base.words import counted
 from pykern.trace.events import Kind
@@ -58,7 +58,8 @@ def infer(trace: Trace, progress: Progress | None = None) -> Workload:
         if progress:
             progress(share)
 
-    workload = _infer(trace, report)
+    with few_collections():
+        workload = _infer(trace, report)
     report(1)
     return workload
 

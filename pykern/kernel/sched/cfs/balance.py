@@ -27,10 +27,10 @@ class Balancer:
 
     def rebalance_domains(self, cpu: int) -> None:
         """On a tick, be it this CPU's or, while it sleeps tickless, that of the CPU that kicks it."""
-        kernel, rq = self.kernel, self.loads.rqs[cpu]
+        kernel = self.kernel
         period = kernel.tick_period
         jiffies = kernel.now // period
-        idleness = Idleness.BUSY if rq.nr_running else Idleness.IDLE
+        idleness = Idleness.BUSY if self.loads.nr_running(cpu) else Idleness.IDLE
         next_busy = next_idle = FOREVER
         for domain in self.domains[cpu]:
             factor = BUSY_FACTOR if idleness is Idleness.BUSY else 1
@@ -50,7 +50,7 @@ class Balancer:
         if self.kernel.rqs[cpu].avg_idle < self.tunables.sched_migration_cost_ns:
             return False
         # Throttled real-time tasks keep it from counting as idle.
-        if self.loads.rqs[cpu].nr_queued or not self.loads.any_overloaded():
+        if self.loads.nr_queued(cpu) or not self.loads.any_overloaded():
             return False
         self._surveys.clear()
         return any(self.load_balance(cpu, domain, Idleness.NEWLY_IDLE) for domain in self.domains[cpu])
@@ -61,7 +61,7 @@ class Balancer:
         all_pinned: set[int] = set()
         while found := self._find_busiest(domain, idleness, all_pinned | self._offline()):
             busiest, imbalance = found
-            crowded = self.loads.rqs[busiest].nr_running > 1
+            crowded = self.loads.nr_running(busiest) > 1
             tasks = self.loads.fair_tasks(busiest)
             if crowded and not (imbalance and any(task.can_run_on(cpu) for task in tasks)):
                 all_pinned.add(busiest)
@@ -102,7 +102,7 @@ class Balancer:
         kernel, hot_time = self.kernel, self.tunables.sched_migration_cost_ns
         if task.policy == Policy.IDLE:
             return False
-        buddies_are_hot = "CACHE_HOT_BUDDY" in self._features and self.loads.rqs[cpu].nr_running
+        buddies_are_hot = "CACHE_HOT_BUDDY" in self._features and self.loads.nr_running(cpu)
         if buddies_are_hot and self.loads.is_buddy(task):
             return True
         return hot_time < 0 or kernel.now - task.entity.exec_start < hot_time
@@ -116,7 +116,7 @@ class Balancer:
         if len(group) == 1:
             return True
         online = sorted(set(group) - self._offline()) or group
-        return cpu == next((it for it in online if not self.loads.rqs[it].nr_running), online[0])
+        return cpu == next((it for it in online if not self.loads.nr_running(it)), online[0])
 
     def _offline(self) -> frozenset[int]:
         """They are in no domain, or their power would lower the average that the others are held to."""
@@ -143,7 +143,7 @@ class Balancer:
         loads, busiest, heaviest = self.loads, None, -1
         for cpu in cpus:
             load, power = loads.weighted_cpuload(cpu), loads.power[cpu]
-            one_heavy_task = load > imbalance and loads.rqs[cpu].nr_running == 1 and loads.capacity(power)
+            one_heavy_task = load > imbalance and loads.nr_running(cpu) == 1 and loads.capacity(power)
             if load > 0 and not one_heavy_task and load * POWER_SCALE // power > heaviest:
                 busiest, heaviest = cpu, load * POWER_SCALE // power
         return busiest

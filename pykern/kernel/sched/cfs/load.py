@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Final, Protocol
+from typing import TYPE_CHECKING, Any, Final
 
 from pykern.base.units import FOREVER, MS
 from pykern.kernel.sched.cfs.queue import CfsQueue
@@ -36,21 +36,12 @@ class GroupStats:
         return self.weight // self.nr_running if self.nr_running else 0
 
 
-class CpuCounts(Protocol):
-    @property
-    def nr_running(self) -> int: ...
-
-    @property
-    def nr_queued(self) -> int: ...
-
-
 class Loads:
     """All that placement and the balancer know of the queues. A subclass says where the tasks are."""
 
     def __init__(self, kernel: Kernel, cfs_rqs: Sequence[Any]) -> None:
         """Each of `cfs_rqs` is a CfsRq, or has the same fields for loads and balancing."""
         self.kernel = kernel
-        self.rqs: list[CpuCounts] = list(kernel.rqs)
         self.cfs_rqs: list[Any] = list(cfs_rqs)
         threads = kernel.config.topology.threads
         self._biased = "LB_BIAS" in kernel.config.tunables.features
@@ -58,6 +49,12 @@ class Loads:
         self.power = [self._full_power for _ in kernel.cpus]
         # For each CPU: decayed real-time work, the total it includes, and when it was last halved.
         self._rt_averages = [(0, 0, kernel.now) for _ in kernel.cpus]
+
+    def nr_running(self, cpu: int) -> int:
+        return self.kernel.rqs[cpu].nr_running
+
+    def nr_queued(self, cpu: int) -> int:
+        return self.kernel.rqs[cpu].nr_queued
 
     def weighted_cpuload(self, cpu: int) -> int:
         """In 3.7 load is only weight: a task counts in full while runnable, and not at all while asleep."""
@@ -80,7 +77,7 @@ class Loads:
         raise NotImplementedError
 
     def all_busy(self) -> bool:
-        return self.kernel.queues.shared.busy_cpus == len(self.rqs)
+        return self.kernel.queues.shared.busy_cpus == len(self.power)
 
     def cpu_load(self, cpu: int, index: int, local: bool) -> int:
         """target_load if local, else source_load: each errs against moving anything."""
@@ -94,14 +91,14 @@ class Loads:
         return [self.cpu_load(cpu, index, local=False) for cpu in range(cpus.start, cpus.stop)]
 
     def load_per_task(self, cpu: int) -> int:
-        nr_running = self.rqs[cpu].nr_running
+        nr_running = self.nr_running(cpu)
         return self.weighted_cpuload(cpu) // nr_running if nr_running else 0
 
     def group_stats(self, cpus: range, index: int, local: bool) -> GroupStats:
         stats = GroupStats(cpus)
         fewest, most, lightest, heaviest = FOREVER, 0, FOREVER, 0
         for cpu in range(cpus.start, cpus.stop):
-            load, running = self.cpu_load(cpu, index, local), self.rqs[cpu].nr_running
+            load, running = self.cpu_load(cpu, index, local), self.nr_running(cpu)
             stats.power += self.power[cpu]
             stats.load += load
             stats.weight += self.weighted_cpuload(cpu)

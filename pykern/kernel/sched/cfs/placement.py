@@ -51,12 +51,12 @@ class Placement:
 
         Within a cache a move costs little, and running at once beats waiting.
         """
-        rqs = self.loads.rqs
-        if not rqs[target].nr_running or self.loads.all_busy():
+        loads = self.loads
+        if not loads.nr_running(target) or loads.all_busy():
             return target
         for domain in reversed(self.domains[target]):
             for group in () if domain.level is PACKAGES else domain.groups():
-                if not any(rqs[cpu].nr_running for cpu in group) and (allowed := task.allowed(group)):
+                if not any(loads.nr_running(cpu) for cpu in group) and (allowed := task.allowed(group)):
                     return allowed[0]
         return target
 

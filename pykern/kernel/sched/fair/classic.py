@@ -6,14 +6,14 @@ scheduler as well as 3.7's group scheduling.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from mypy_extensions import trait
 
 from pykern.kernel.sched.cfs.balance import Balancer
 from pykern.kernel.sched.cfs.domains import domains_of
-from pykern.kernel.sched.cfs.load import CpuCounts, Loads
+from pykern.kernel.sched.cfs.load import Loads
 from pykern.kernel.sched.cfs.placement import Placement
 from pykern.kernel.sched.cfs.weights import averaged_load
 from pykern.kernel.sched.fair.smp import Smp
@@ -27,6 +27,10 @@ if TYPE_CHECKING:
 @trait
 class Queues:
     """What the balancer needs to know of the class."""
+
+    def nr_throttled(self, cpu: int) -> int:
+        """Of the tasks that the CPU's run queue counts."""
+        return 0
 
     def weighted_cpuload(self, cpu: int) -> int:
         raise NotImplementedError
@@ -52,11 +56,17 @@ class CpuLoad:
 
 
 class QueuesLoads(Loads):
-    def __init__(self, kernel: Kernel, queues: Queues, counts: Sequence[CpuCounts]) -> None:
+    def __init__(self, kernel: Kernel, queues: Queues) -> None:
         self.by_cpu = [CpuLoad(kernel.now) for _ in kernel.cpus]
         super().__init__(kernel, self.by_cpu)
-        self.rqs, self.queues = list(counts), queues
+        self.queues = queues
         self.crowded: set[int] = set()  # the CPUs that may be overloaded
+
+    def nr_running(self, cpu: int) -> int:
+        return self.kernel.rqs[cpu].nr_running - self.queues.nr_throttled(cpu)
+
+    def nr_queued(self, cpu: int) -> int:
+        return self.kernel.rqs[cpu].nr_queued - self.queues.nr_throttled(cpu)
 
     def weighted_cpuload(self, cpu: int) -> int:
         return self.queues.weighted_cpuload(cpu)
@@ -75,7 +85,7 @@ class QueuesLoads(Loads):
 
     def any_overloaded(self) -> bool:
         for cpu in list(self.crowded):
-            if self.rqs[cpu].nr_running > 1 and self.queues.weighted_cpuload(cpu):
+            if self.nr_running(cpu) > 1 and self.queues.weighted_cpuload(cpu):
                 return True
             self.crowded.remove(cpu)
         return False
@@ -85,16 +95,14 @@ class QueuesLoads(Loads):
 
 
 class ClassicSmp(Smp):
-    def __init__(
-        self, kernel: Kernel, queues: Queues, counts: Sequence[CpuCounts], stopper: StopClass
-    ) -> None:
+    def __init__(self, kernel: Kernel, queues: Queues, stopper: StopClass) -> None:
         self.kernel = kernel
         self._tick_period = kernel.tick_period
         topology = kernel.config.topology
         self._flat = topology.threads == topology.packages == 1
         kernel.track_idle_spells(longest=2 * kernel.config.tunables.sched_migration_cost_ns)
         domains = [domains_of(topology, cpu, kernel.now // self._tick_period) for cpu in kernel.cpus]
-        self.loads = QueuesLoads(kernel, queues, counts)
+        self.loads = QueuesLoads(kernel, queues)
         self.balancer = Balancer(self.loads, domains, stopper)
         self.placement = Placement(self.loads, domains)
         self._ticking = False
@@ -103,7 +111,7 @@ class ClassicSmp(Smp):
         return self.placement.select_task_rq_fair(task, this_cpu, flags)
 
     def tasks_arrived(self, cpu: int) -> None:
-        if self.loads.rqs[cpu].nr_running > 1:
+        if self.loads.nr_running(cpu) > 1:
             self.loads.crowded.add(cpu)
         if not self._ticking:
             self._ticking = True
@@ -124,7 +132,7 @@ class ClassicSmp(Smp):
                 any_load = True
         if not self._flat or (loads.crowded and loads.any_overloaded()):
             for cpu, cfs_rq in enumerate(loads.by_cpu):
-                if now >= (cfs_rq.next_balance if loads.rqs[cpu].nr_running else cfs_rq.next_idle_balance):
+                if now >= (cfs_rq.next_balance if loads.nr_running(cpu) else cfs_rq.next_idle_balance):
                     self.balancer.rebalance_domains(cpu)
         self._ticking = any_load
         if self._ticking:

@@ -20,30 +20,13 @@ class GroupQueue(VruntimeQueue):
         self.idle_sleeper_credit = self.sleeper_credit  # SCHED_IDLE still got as much as any
 
 
-class UnthrottledCounts:
-    """A CPU's counts of tasks, less those that are throttled."""
-
-    def __init__(self, cpu: FairCpu) -> None:
-        self._cpu = cpu
-
-    @property
-    def nr_running(self) -> int:
-        return self._cpu.nr_running
-
-    @property
-    def nr_queued(self) -> int:
-        return self._cpu.rq.nr_queued - self._cpu.awake + self._cpu.root.h_nr_running
-
-
 class GroupedCfsClass(FairClass, Queues):
     queue_class: ClassVar = GroupQueue
     uses_pelt: ClassVar = False  # a group's weight is split over the CPUs by what it has queued on each
 
     def make_smp(self) -> Smp:
-        kernel = self.kernel
-        throttles = any(group.quota for group in kernel.workload.taskgroups.values())
-        counts = [UnthrottledCounts(cpu) for cpu in self.fair_cpus] if throttles else kernel.rqs
-        return ClassicSmp(kernel, self, counts, self.stopper)
+        self._throttles = any(group.quota for group in self.kernel.workload.taskgroups.values())
+        return ClassicSmp(self.kernel, self, self.stopper)
 
     def starting_cpu(self, number: int) -> int:
         return starting_cpu(number, self.cpus)
@@ -55,6 +38,10 @@ class GroupedCfsClass(FairClass, Queues):
         if (cpu := se.cfs_rq.cpu).root.curr is not None:
             cpu.put_prev_task()
         task.entity.exec_start = self.kernel.now
+
+    def nr_throttled(self, cpu: int) -> int:
+        fair_cpu = self.fair_cpus[cpu]
+        return fair_cpu.awake - fair_cpu.root.h_nr_running if self._throttles else 0
 
     def weighted_cpuload(self, cpu: int) -> int:
         return self.fair_cpus[cpu].root.load

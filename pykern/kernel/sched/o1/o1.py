@@ -36,7 +36,7 @@ class O1Class(SchedClass, Queues):
         super().attach(kernel)
         self.settings = O1Settings(kernel.config.tunables, kernel.tick_period)
         self.queues = [O1Queue() for _ in kernel.cpus]
-        self.smp = ClassicSmp(kernel, self, kernel.rqs, self.stopper) if len(kernel.cpus) > 1 else None
+        self.smp = ClassicSmp(kernel, self, self.stopper) if len(kernel.cpus) > 1 else None
 
     def task_joining(self, task: Task) -> None:
         if task.policy in (Policy.IDLE, Policy.ISO):
