@@ -20,13 +20,8 @@ static int8_t phase_after(const struct event *e, const struct phases *phases)
     }
 }
 
-static void put(struct changes to, int64_t at, int32_t task, int8_t phase, int64_t time, int16_t cpu, int64_t row)
-{
-    to.task[at] = task, to.phase[at] = phase, to.time[at] = time, to.cpu[at] = cpu, to.row[at] = row;
-}
-
 /* A counting sort. */
-int64_t group_changes(const struct event *events, int64_t count, const struct phases *phases, bool with_gaps,
+int64_t group_changes(const struct event *events, int count, const struct phases *phases, bool with_gaps,
                       int64_t *next, uint32_t tasks, const struct changes *changes)
 {
     const struct changes to = *changes;
@@ -44,14 +39,24 @@ int64_t group_changes(const struct event *events, int64_t count, const struct ph
         total += next[task];
         next[task] = total - next[task];
     }
-    for (int64_t row = 0; row < count; row++) {
-        const struct event e = events[row];
-        bool two = changes_two(&e, with_gaps);
+    /* Only one column is scattered: with all of them, the tasks' streams would thrash the cache. */
+    for (int row = 0; row < count; row++) {
+        const struct event *e = events + row;
+        bool two = changes_two(e, with_gaps);
 
-        if ((two || e.kind <= EVENT_WAKEUP_NEW) && (uint32_t)e.task < tasks)
-            put(to, next[e.task]++, e.task, phase_after(&e, phases), e.time, two ? e.cpu : e.arg, row);
-        if (two && (uint32_t)e.other < tasks)
-            put(to, next[e.other]++, e.other, phases->switched_in, e.time, e.cpu, row);
+        if ((two || e->kind <= EVENT_WAKEUP_NEW) && (uint32_t)e->task < tasks)
+            to.task[next[e->task]++] = 2 * row;
+        if (two && (uint32_t)e->other < tasks)
+            to.task[next[e->other]++] = 2 * row + 1;
+    }
+    for (int64_t at = 0; at < total; at++) {
+        const struct event e = events[to.row[at] = to.task[at] >> 1];
+        bool incoming = to.task[at] & 1;
+
+        to.task[at] = incoming ? e.other : e.task;
+        to.phase[at] = incoming ? phases->switched_in : phase_after(&e, phases);
+        to.time[at] = e.time;
+        to.cpu[at] = changes_two(&e, with_gaps) ? e.cpu : e.arg;
     }
     return total;
 }

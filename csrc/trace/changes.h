@@ -18,5 +18,5 @@ struct changes {
 };
 
 /* Gives the number of changes. `next` has a zero for each task; any other task is passed over. */
-int64_t group_changes(const struct event *events, int64_t count, const struct phases *phases, bool with_gaps,
+int64_t group_changes(const struct event *events, int count, const struct phases *phases, bool with_gaps,
                       int64_t *next, uint32_t tasks, const struct changes *changes);
