@@ -47,7 +47,7 @@ def side_by_side(benchmark):
     busy moments. pytest-benchmark's own row is the time of a whole round.
     """
 
-    def measure(*functions, rounds=5):
+    def measure(*functions, rounds=5, summary=median):
         times = [[] for _ in functions]
 
         def one_round():
@@ -58,7 +58,25 @@ def side_by_side(benchmark):
 
         benchmark.pedantic(one_round, rounds=rounds)
         benchmark.extra_info["seconds"] = times
-        return list(map(median, times))
+        return list(map(summary, times))
+
+    return measure
+
+
+@pytest.fixture
+def tenfold(side_by_side, report):
+    """How much longer ten times the work takes.
+
+    The small case runs ten times over. Both sides then last about as long, so their best times compare.
+    """
+
+    def measure(what, small, large, at_most=12):
+        def ten_small():
+            for _ in range(10):
+                small()
+
+        ten, one = side_by_side(ten_small, large, rounds=4, summary=min)
+        report(f"ten times: {what}", 10 * one / ten, at_most=at_most, note=f"{one:.2f} s")
 
     return measure
 
@@ -66,4 +84,4 @@ def side_by_side(benchmark):
 def pytest_terminal_summary(terminalreporter):
     terminalreporter.section("ratios")
     for ratio in RATIOS:
-        terminalreporter.line(f"{ratio.work:60} {ratio.value:8.2f}  {ratio.outcome:15} {ratio.note}")
+        terminalreporter.line(f"{ratio.work:66} {ratio.value:8.2f}  {ratio.outcome:15} {ratio.note}")

@@ -6,6 +6,7 @@ from functools import partial
 import pytest
 
 import pykern
+from bench import inputs
 from pykern.base.units import MS, US
 from pykern.workload import program as p
 from pykern.workload.workload import LockProtocol, TaskGroup, TaskSpec, Workload
@@ -94,16 +95,25 @@ BY_DESIGN = {"bfs"}  # its scan is O(n)
 
 
 @pytest.mark.parametrize(("make", "sched", "cpus"), CASES)
-def test_ten_times_as_many(side_by_side, report, make, sched, cpus):
-    few, many = side_by_side(
-        *(partial(pykern.replay, make(n), sched=sched, cpus=cpus) for n in (50, 500)), rounds=3
-    )
-    work = f"ten times: {make.__name__.replace('_', ' ')}, {sched}, {cpus} CPUs"
-    report(work, many / few, at_most=None if sched in BY_DESIGN else 12)
+def test_ten_times_as_many(tenfold, make, sched, cpus):
+    runs = (partial(pykern.replay, make(n), sched=sched, cpus=cpus) for n in (50, 500))
+    what = f"{make.__name__.replace('_', ' ')}, {sched}, {cpus} CPUs"
+    tenfold(what, *runs, at_most=None if sched in BY_DESIGN else 12)
+
+
+def test_ten_times_a_crowded_barrier(tenfold):
+    runs = (partial(pykern.replay, at_a_barrier(n), sched="cfs") for n in (200, 2000))
+    tenfold("200 tasks at a barrier", *runs)
+
+
+@pytest.mark.parametrize("sched", KERNELS)
+def test_ten_times_the_short_lived_processes(tenfold, tmp_path, sched):
+    traces = (inputs.short_lived_processes(tmp_path, n) for n in (2000, 20_000))
+    runs = (partial(pykern.replay, it, sched=sched) for it in traces)
+    tenfold(f"a trace of 2,000 short-lived processes, {sched}", *runs)
 
 
 @pytest.mark.parametrize("sched", [*KERNELS, "edf"])
-def test_ten_times_the_cpus(side_by_side, report, sched):
+def test_ten_times_the_cpus(tenfold, sched):
     runs = (partial(pykern.replay, cpus_and_tasks(2 * n), sched=sched, cpus=n) for n in (8, 80))
-    few, many = side_by_side(*runs, rounds=3)
-    report(f"ten times: CPUs and tasks, {sched}", many / few, at_most=12)
+    tenfold(f"CPUs and tasks, {sched}", *runs)

@@ -92,7 +92,6 @@ SIZES = {
 
 
 @pytest.mark.parametrize("what", SIZES)
-def test_ten_times_as_many(side_by_side, report, what):
+def test_ten_times_as_many(tenfold, what):
     make, count = SIZES[what]
-    few, many = side_by_side(make(count), make(10 * count), rounds=3)
-    report(f"time for ten times the {what}, from {count:,}", many / few, at_most=12)
+    tenfold(f"{what}, from {count:,}", make(count), make(10 * count))

@@ -69,6 +69,5 @@ def runs(sched):
 
 
 @pytest.mark.parametrize("sched", [*CASES, "pfair"])
-def test_ten_times_the_tasks(side_by_side, report, sched):
-    few, many = side_by_side(*runs(sched), rounds=3)
-    report(f"time for ten times the real-time tasks, {sched}", many / few, at_most=12)
+def test_ten_times_the_tasks(tenfold, sched):
+    tenfold(f"real-time tasks, {sched}", *runs(sched))

@@ -28,20 +28,19 @@ def test_c_against_python(side_by_side, report, sched):
     report(f"C back end / Python, desktop-busy, {sched.upper()}", in_python / in_c, 2, note=note)
 
 
-def test_ten_times_the_duration(side_by_side, report):
+def test_ten_times_the_duration(tenfold):
     replay = partial(pykern.replay, pykern.load("sample:desktop-busy"), cpus=4)
-    short, long = side_by_side(partial(replay, duration="20s"), partial(replay, duration="200s"))
-    report("time for ten times the duration", long / short, at_most=12)
+    tenfold("the duration", partial(replay, duration="20s"), partial(replay, duration="200s"))
 
 
-def test_ten_times_the_trace(side_by_side, report, tmp_path):
-    short, long = side_by_side(*(partial(pykern.replay, inputs.long_recording(tmp_path, n)) for n in (5, 50)))
-    report("time for ten times the trace, read and replayed", long / short, at_most=12)
+def test_ten_times_the_trace(tenfold, tmp_path):
+    replays = (partial(pykern.replay, inputs.long_recording(tmp_path, n)) for n in (5, 50))
+    tenfold("the trace, read and replayed", *replays)
 
 
 @pytest.mark.parametrize("copies", [1, 10])
 @pytest.mark.parametrize("kind", ["hogs", "desktops"])
-def test_ten_times_the_cpus_and_tasks(side_by_side, report, tmp_path, kind, copies):
+def test_ten_times_the_cpus_and_tasks(tenfold, tmp_path, kind, copies):
     def replay(n):
         path = (
             inputs.hogs_file(tmp_path, 16 * n, 100 // copies)
@@ -50,8 +49,7 @@ def test_ten_times_the_cpus_and_tasks(side_by_side, report, tmp_path, kind, copi
         )
         return partial(pykern.replay, path, cpus=4 * n)
 
-    small, large = side_by_side(replay(copies), replay(10 * copies))
-    report(f"time for ten times the {kind} and CPUs, from {4 * copies}", large / small, at_most=15)
+    tenfold(f"{kind} and CPUs, from {4 * copies}", replay(copies), replay(10 * copies))
 
 
 @pytest.mark.parametrize("kind", ["emulated", "read"])
