@@ -168,7 +168,7 @@ class Queues(Protocol):
     def switch_to(self, cpu: int, entity: Entity, /) -> None: ...
 
     def waiting(self, cpu: int, band: int, most: int, /) -> list[int]:
-        """At most this many of the ids in a Queue that wait for this CPU, best first."""
+        """At most this many of the ids in a Queue that wait for this CPU, in its own order."""
 
     def record(self, kind: int, cpu: int, task: int, other: int, arg: int, value: int, /) -> None: ...
 

@@ -5,7 +5,7 @@ stands in, behind the same table in csrc/runqueue/ops.h, and must give the same 
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar
 
 from pykern.runqueue.protocol import Entity, Stop
@@ -72,8 +72,8 @@ class Queue(ABC, Generic[Own]):
     def join_cpu(self, se: Own, /) -> None:
         """It has done so, or is new."""
 
-    def waiting(self, cpu: int, /) -> list[int]:
-        """For the model's balancing: the ids that wait for this CPU, best first."""
+    def waiting(self, cpu: int, /) -> Iterable[int]:
+        """For the model's balancing: the ids that wait for this CPU, in the order that it tries them."""
         return []
 
     def tasks_ahead(self, se: Own, /) -> int | None:

@@ -87,7 +87,11 @@ static void enqueue(struct queue *queue, struct entity *e, bool woken)
     rq->load += se->weight;
     rq->nr_running++;
     rq->slice = 0;
-    se->arrival = ++cfs_of(queue)->arrivals;
+    se->earlier = rq->latest_arrival;
+    se->later = NULL;
+    if (se->earlier)
+        se->earlier->later = se;
+    rq->latest_arrival = se;
     if (woken)
         se->vruntime = MAX(se->vruntime, rq->min_vruntime - cfs_of(queue)->settings.sleeper_credit);
     rb_insert(&rq->timeline, &se->node, se->vruntime);
@@ -104,6 +108,9 @@ static void dequeue(struct queue *queue, struct entity *e)
         rq->curr = NULL;
     else
         rb_erase(&rq->timeline, &se->node);
+    *(se->later ? &se->later->earlier : &rq->latest_arrival) = se->earlier;
+    if (se->earlier)
+        se->earlier->later = se->later;
     rq->load -= se->weight;
     rq->nr_running--;
     rq->slice = 0;
@@ -246,11 +253,11 @@ static void join_cpu(struct queue *queue, struct entity *e)
 
 static int waiting(struct queue *queue, int cpu, int *ids, int most)
 {
-    struct rb_node *node = cfs_of(queue)->rq[cpu].timeline.leftmost;
+    struct cfs_entity *se = cfs_of(queue)->rq[cpu].latest_arrival;
     int count = 0;
 
-    for (; node && count < most; node = rb_next(node))
-        ids[count++] = ((struct cfs_entity *)node)->task->id;
+    for (; se && count < most; se = se->earlier)
+        ids[count++] = se->task->id;
     return count;
 }
 

@@ -8,13 +8,14 @@ enum cfs_reason { CFS_NO_LEAD = 4 };
 struct cfs_entity {
     struct rb_node node; /* first, so that a node's address is its entity's */
     struct entity *task;
-    int64_t weight, inverse_weight, vruntime, ran_since_pick, arrival;
+    struct cfs_entity *earlier, *later; /* by arrival */
+    int64_t weight, inverse_weight, vruntime, ran_since_pick;
     bool batch, idle;
 };
 
 struct cfs_rq {
     struct rb_tree timeline;
-    struct cfs_entity *curr, *next, *last, *skip;
+    struct cfs_entity *curr, *next, *last, *skip, *latest_arrival;
     int nr_running, tolerated_pct;
     bool overloaded;
     int64_t load, min_vruntime, cpu_load[2], next_balance, next_idle_balance;
@@ -30,7 +31,6 @@ struct cfs {
     struct queue queue;
     struct cfs_settings settings;
     struct cfs_rq *rq;
-    int64_t arrivals;
     int overloaded_cpus;
 };
 

@@ -1,5 +1,6 @@
 """The steps that every class shares: waking, blocking, moving and switching."""
 
+from itertools import islice
 from typing import Any
 
 from pykern.base.units import FOREVER
@@ -100,7 +101,7 @@ class Steps(Cpus):
         return IDLE if choice is None else int(choice.task.id)
 
     def waiting(self, cpu: int, band: int, most: int) -> list[int]:
-        return self.by_band[band].waiting(cpu)[:most]
+        return list(islice(self.by_band[band].waiting(cpu), most))
 
     def switch_to(self, cpu: int, entity: OwnEntity) -> None:
         rq = self.rqs[cpu]

@@ -62,8 +62,8 @@ class Balancer:
         while found := self._find_busiest(domain, idleness, all_pinned | self._offline()):
             busiest, imbalance = found
             crowded = self.loads.nr_running(busiest) > 1
-            tasks = self.loads.fair_tasks(busiest)
-            if crowded and not (imbalance and any(task.can_run_on(cpu) for task in tasks)):
+            tasks = self.loads.fair_tasks(busiest, self.tunables.sched_nr_migrate)
+            if crowded and not (imbalance and self._any_may_move(tasks, busiest, cpu)):
                 all_pinned.add(busiest)
                 continue
             if crowded and self.move_tasks(tasks, cpu, domain, imbalance, idleness):
@@ -80,7 +80,7 @@ class Balancer:
     ) -> bool:
         moved = False
         spare_light_ones = "LB_MIN" in self._features and not domain.failures
-        for task in tasks[: self.tunables.sched_nr_migrate]:
+        for task in tasks:
             weight = self.loads.task_load(task)
             # Moving more than twice the imbalance would leave a greater one the other way.
             if weight // 2 > imbalance or (spare_light_ones and weight < LIGHTEST_WORTH_MOVING):
@@ -106,6 +106,13 @@ class Balancer:
         if buddies_are_hot and self.loads.is_buddy(task):
             return True
         return hot_time < 0 or kernel.now - task.entity.exec_start < hot_time
+
+    def _any_may_move(self, first_tasks: list[Task], source: int, target: int) -> bool:
+        """The rest, which may be thousands, are listed only if the first are all pinned."""
+        if any(task.can_run_on(target) for task in first_tasks):
+            return True
+        may_be_more = len(first_tasks) == self.tunables.sched_nr_migrate
+        return may_be_more and any(task.can_run_on(target) for task in self.loads.fair_tasks(source))
 
     def _jiffies(self, interval_ms: int) -> int:
         return interval_jiffies(self._hz, len(self.domains), interval_ms)

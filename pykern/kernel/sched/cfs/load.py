@@ -63,7 +63,8 @@ class Loads:
     def task_load(self, task: Task) -> int:
         return task.weight
 
-    def fair_tasks(self, cpu: int) -> list[Task]:
+    def fair_tasks(self, cpu: int, most: int = FOREVER) -> list[Task]:
+        """In the order in which the balancer tries them."""
         raise NotImplementedError
 
     def move(self, task: Task, cpu: int) -> None:
@@ -135,12 +136,9 @@ class CfsLoads(Loads):
         super().__init__(kernel, queue.rqs)
         self.queue, self.entities = queue, entities
 
-    def fair_tasks(self, cpu: int) -> list[Task]:
-        """Latest arrival first, as the kernel's list has them."""
-        ids = self.kernel.queues.waiting(cpu, self.queue.band, self.cfs_rqs[cpu].nr_running)
-        if (curr := self.kernel.curr(cpu)) and curr.entity.band == self.queue.band:
-            ids.append(curr.id)
-        return [self.kernel.tasks[it] for it in sorted(ids, key=lambda it: -self.entities[it].arrival)]
+    def fair_tasks(self, cpu: int, most: int = FOREVER) -> list[Task]:
+        ids = self.kernel.queues.waiting(cpu, self.queue.band, min(most, self.cfs_rqs[cpu].nr_running))
+        return [self.kernel.tasks[it] for it in ids]
 
     def move(self, task: Task, cpu: int) -> None:
         self.kernel.queues.move(task.entity, cpu)

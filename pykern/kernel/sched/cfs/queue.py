@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from itertools import count
 from typing import TYPE_CHECKING
 
@@ -23,7 +24,6 @@ class CfsQueue(BalanceWatch):
 
     def __init__(self, core: Cpus, band: int, settings: CfsSettings) -> None:
         super().__init__(core, band, settings)
-        self._arrivals = count(1)
         self._insertions = count()
 
     def new_entity(self, task: Entity) -> SchedEntity:
@@ -73,7 +73,7 @@ class CfsQueue(BalanceWatch):
         self.update_curr(cfs_rq)
         cfs_rq.load += se.weight
         cfs_rq.nr_running += 1
-        se.arrival = next(self._arrivals)
+        cfs_rq.arrivals[se] = None
         if woken:
             self.place_entity(cfs_rq, se, initial=False)
         self._insert(cfs_rq, se)
@@ -86,6 +86,7 @@ class CfsQueue(BalanceWatch):
             cfs_rq.curr = None
         else:
             _erase(cfs_rq, se)
+        del cfs_rq.arrivals[se]
         cfs_rq.load -= se.weight
         cfs_rq.nr_running -= 1
         update_min_vruntime(cfs_rq)
@@ -184,8 +185,9 @@ class CfsQueue(BalanceWatch):
             self._insert(cfs_rq, se)
             cfs_rq.curr = None
 
-    def waiting(self, cpu: int) -> list[int]:
-        return [se.task.id for _, _, se in self.rqs[cpu].timeline]
+    def waiting(self, cpu: int) -> Iterator[int]:
+        """The balancer takes the latest arrival first. The running task is among them."""
+        return (se.task.id for se in reversed(self.rqs[cpu].arrivals))
 
     task_tick = check_preempt_tick
     check_preempt = check_preempt_wakeup

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import OrderedDict
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -36,7 +37,6 @@ class SchedEntity:
     idle: bool = False  # SCHED_IDLE
     vruntime: int = 0
     ran_since_pick: int = 0
-    arrival: int = 0  # counts up as entities are enqueued; the balancer takes the latest first
     insertion: int = 0  # orders equal vruntimes in a timeline
 
     def virtual(self, time: int) -> int:
@@ -55,6 +55,7 @@ class CfsRq:
     next_idle_balance: int
     timeline: SortedList[tuple[int, int, SchedEntity]] = field(default_factory=_timeline)  # by vruntime
     curr: SchedEntity | None = None  # out of the timeline, since its key keeps changing
+    arrivals: OrderedDict[SchedEntity, None] = field(default_factory=OrderedDict)  # cfs_tasks; with curr
     nr_running: int = 0  # with curr
     load: int = 0  # their weights
     min_vruntime: int = 0  # the queue's own clock, against which newcomers are placed

@@ -6,11 +6,11 @@ scheduler as well as 3.7's group scheduling.
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from mypy_extensions import trait
 
+from pykern.base.units import FOREVER
 from pykern.kernel.sched.cfs.balance import Balancer
 from pykern.kernel.sched.cfs.domains import domains_of
 from pykern.kernel.sched.cfs.load import Loads
@@ -38,7 +38,7 @@ class Queues:
     def task_load(self, task: Task) -> int:
         raise NotImplementedError
 
-    def movable_tasks(self, cpu: int) -> Iterable[Task]:
+    def movable_tasks(self, cpu: int, most: int = FOREVER) -> list[Task]:
         """In the order in which the balancer should try them."""
         raise NotImplementedError
 
@@ -74,8 +74,8 @@ class QueuesLoads(Loads):
     def task_load(self, task: Task) -> int:
         return self.queues.task_load(task)
 
-    def fair_tasks(self, cpu: int) -> list[Task]:
-        return list(self.queues.movable_tasks(cpu))
+    def fair_tasks(self, cpu: int, most: int = FOREVER) -> list[Task]:
+        return self.queues.movable_tasks(cpu, most)
 
     def is_buddy(self, task: Task) -> bool:
         return self.queues.is_buddy(task)

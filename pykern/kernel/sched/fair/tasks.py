@@ -9,15 +9,15 @@ class TaskList:
 
     def __init__(self) -> None:
         self._first: SchedEntity | None = None
-        self._last: SchedEntity | None = None
+        self.last: SchedEntity | None = None
 
     def append(self, se: SchedEntity) -> None:
-        se.listed_on, se.earlier, se.later = self, self._last, None
-        if self._last is None:
+        se.listed_on, se.earlier, se.later = self, self.last, None
+        if self.last is None:
             self._first = se
         else:
-            self._last.later = se
-        self._last = se
+            self.last.later = se
+        self.last = se
 
     def remove(self, se: SchedEntity) -> None:
         if se.earlier is None:
@@ -25,13 +25,13 @@ class TaskList:
         else:
             se.earlier.later = se.later
         if se.later is None:
-            self._last = se.earlier
+            self.last = se.earlier
         else:
             se.later.earlier = se.earlier
         se.listed_on = None
 
     def move_to_end(self, se: SchedEntity) -> None:
-        if se is not self._last:
+        if se is not self.last:
             self.remove(se)
             self.append(se)
 

@@ -2,6 +2,7 @@
 
 from typing import ClassVar
 
+from pykern.base.units import FOREVER
 from pykern.kernel.sched.cfs.placement import starting_cpu
 from pykern.kernel.sched.cfs61.queue import VruntimeQueue
 from pykern.kernel.sched.fair.base import FairClass
@@ -55,9 +56,15 @@ class GroupedCfsClass(FairClass, Queues):
             level = group
         return max(load, 1)
 
-    def movable_tasks(self, cpu: int) -> list[Task]:
-        latest_first = reversed(self.fair_cpus[cpu].tasks.all())
-        return [se.task for se in latest_first if se.task and not se.cfs_rq.throttle_count]
+    def movable_tasks(self, cpu: int, most: int = FOREVER) -> list[Task]:
+        """The latest first."""
+        found: list[Task] = []
+        se = self.fair_cpus[cpu].tasks.last
+        while se is not None and len(found) < most:
+            if se.task and not se.cfs_rq.throttle_count:
+                found.append(se.task)
+            se = se.earlier
+        return found
 
     def is_buddy(self, task: Task) -> bool:
         se: SchedEntity = task.se

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from itertools import chain
+from itertools import chain, islice
 from typing import TYPE_CHECKING, ClassVar
 
+from pykern.base.units import FOREVER
 from pykern.kernel.sched.base import SchedClass
 from pykern.kernel.sched.fair.classic import ClassicSmp, Queues
 from pykern.kernel.sched.o1.priority import O1Entity, O1Settings
@@ -122,9 +123,9 @@ class O1Class(SchedClass, Queues):
     def task_load(self, task: Task) -> int:
         return task.weight
 
-    def movable_tasks(self, cpu: int) -> list[Task]:
+    def movable_tasks(self, cpu: int, most: int = FOREVER) -> list[Task]:
         """The expired first: they will not run soon, so their caches will be cold anyway."""
-        return [se.task for se in chain(self.queues[cpu].expired, self.queues[cpu].active)]
+        return [se.task for se in islice(chain(self.queues[cpu].expired, self.queues[cpu].active), most)]
 
     def is_buddy(self, task: Task) -> bool:
         return False
