@@ -18,6 +18,7 @@ from pykern.theory.pieces import PLANNED, TWO_LEVEL
 from pykern.trace.trace import JOB, Outcome
 from pykern.workload import program
 from pykern.workload.program import BusyWait, Run, Step, Timer, TimerMode, typical
+from pykern.workload.script import Script
 from pykern.workload.workload import TaskSpec
 
 if TYPE_CHECKING:
@@ -71,6 +72,17 @@ def opening(steps: Sequence[Step], found: list[Any]) -> list[Any]:
     return found
 
 
+def has_timer(steps: Sequence[Step]) -> bool:
+    if isinstance(steps, Script):
+        return steps.has_timer()
+    for step in steps:
+        if type(step) is TIMER or (type(step) is LOOP and has_timer(step.body)):
+            return True
+        if type(step) is EVENT_LOOP and any(has_timer(it) for it in step.handlers):
+            return True
+    return False
+
+
 def least_period(spec: TaskSpec) -> int | None:
     """Of a sporadic task."""
     if spec.traits and spec.traits.declared_period:
@@ -88,6 +100,7 @@ class Jobs:
         special = config.pieces.chosen or config.pieces.parameters.changed() or config.sched in _PLANNERS
         self._needs_control = bool(special) or any(spec.traits for spec in kernel.workload.tasks)
         self._made_control: Control | None = None
+        self._sizes_all_tasks = config.scheduler.ideal  # the textbooks may rank any task by its job's work
 
     @property
     def _control(self) -> Control | None:
@@ -100,6 +113,9 @@ class Jobs:
 
     def begin(self, task: Task) -> None:
         """Work out whether a new task releases jobs, and release its first."""
+        declares_jobs = task.spec.deadline is not None or task.scheduling.reservation
+        if not (declares_jobs or self._sizes_all_tasks or has_timer(task.spec.program)):
+            return
         steps = opening(task.spec.program, [])
         timers: list[Timer] = [step for step in steps if type(step) is TIMER]
         task.job_work, task.period = job_profile(steps)

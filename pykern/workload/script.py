@@ -76,6 +76,10 @@ class Script(Sequence[Step]):
     def __iter__(self) -> Iterator[Step]:
         return ScriptReader(self)
 
+    def has_timer(self) -> bool:
+        ops: bytes = self.op.tobytes()
+        return Op.TIMER in ops or Op.DEVICE_TIMER in ops
+
     @overload
     def __getitem__(self, index: int) -> Step: ...
 

@@ -19,7 +19,7 @@ from pykern.workload.infer.columns import (
 )
 from pykern.workload.infer.history import History
 from pykern.workload.infer.marks import EARLY, LATE
-from pykern.workload.program import Post, Take
+from pykern.workload.program import Post, Step, Take
 from pykern.workload.script import Op
 
 FUTEX_WAITS = (Syscall.FUTEX_WAIT, Syscall.FUTEX_LOCK_PI)  # whose wake-ups are never "sync"
@@ -86,14 +86,14 @@ def mark_links(history: History, links: Links) -> None:
     lends = flagged(history.sleeps.waits.lends, links.wait)
     kind = (links.channel(tasks) * (links.handler.max(initial=0) + 2) + links.handler + 1) * 2 + lends
     first, kind = numbered(kind)
-    numbers = np.zeros((len(first), 2), np.int64)
+    steps: list[Step] = []
     columns = (links.producer, links.consumer, links.handler, sync, lends)
-    for n, (producer, consumer, handler, is_sync, lent) in enumerate(
-        zip(*(it[first].tolist() for it in columns), strict=True)
+    for producer, consumer, handler, is_sync, lent in zip(
+        *(it[first].tolist() for it in columns), strict=True
     ):
         name = semaphore_name(history, producer, consumer, handler)
-        take = Take(name, history.ids[producer] if lent else None, polled=handler != NONE)
-        numbers[n] = marks.number(Post(name, is_sync)), marks.number(take)
+        steps += Post(name, is_sync), Take(name, history.ids[producer] if lent else None, handler != NONE)
+    posts = marks.number_anew(steps)[::2][kind]
     pair = marks.new_pairs(len(links))
-    marks.add(Op.STEP, links.producer, links.post_work, links.post_run, numbers[kind, 0], pair)
-    marks.add(Op.TAKE, links.consumer, links.take_work, links.take_run, numbers[kind, 1], pair, links.handler)
+    marks.add(Op.STEP, links.producer, links.post_work, links.post_run, posts, pair)
+    marks.add(Op.TAKE, links.consumer, links.take_work, links.take_run, posts + 1, pair, links.handler)

@@ -41,6 +41,11 @@ class Marks:
             self.steps.append(step)
         return number
 
+    def number_anew(self, steps: list[Step]) -> Ints:
+        """Quicker than `number`, for steps that will not come again."""
+        self.steps += steps
+        return np.arange(len(self.steps) - len(steps), len(self.steps))
+
     def new_pairs(self, count: int) -> Ints:
         self._pairs += count
         return np.arange(self._pairs - count, self._pairs)

@@ -114,8 +114,10 @@ class Programs:
     def _keeps_going(self, task: int, rows: Ints) -> bool:
         """Each handler of an event loop is judged as a task of its own would be."""
         timeline, work = self._history.timeline, self._marks.work[rows[self._marks.handler[rows] != NONE]]
-        gaps = np.diff(timeline.time_of(task, work), append=timeline.events.trace.duration_ns)
-        return len(gaps) >= FEWEST_ROUNDS and bool(gaps[-1] <= UNUSUAL * gaps[:-1].max())
+        if len(work) < FEWEST_ROUNDS:
+            return False
+        times = timeline.time_of(task, work)
+        return bool(timeline.events.trace.duration_ns - times[-1] <= UNUSUAL * (times[1:] - times[:-1]).max())
 
     def _ops_of_loops(self) -> Ints:
         """Half a pair would leave a task waiting for ever, or send it ahead by one each time round."""
