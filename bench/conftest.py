@@ -7,6 +7,8 @@ from statistics import median
 
 import pytest
 
+from pykern.base.compiled import why_plain
+
 
 @dataclass
 class Ratio:
@@ -83,5 +85,7 @@ def tenfold(side_by_side, report):
 
 def pytest_terminal_summary(terminalreporter):
     terminalreporter.section("ratios")
+    if reason := why_plain():
+        terminalreporter.line(f"The model ran as plain Python: {reason}")
     for ratio in RATIOS:
         terminalreporter.line(f"{ratio.work:66} {ratio.value:8.2f}  {ratio.outcome:15} {ratio.note}")

@@ -19,7 +19,7 @@ def test_switches_against_simpy(side_by_side, report, tmp_path):
     ours, theirs = side_by_side(
         lambda: outputs.append(subprocess.run(command, capture_output=True, check=True).stdout),
         lambda: peers.simpy_timeouts(100, 5000),
-        rounds=9,
+        rounds=15,
     )
     switches, timeouts = json.loads(outputs[0])["switches"] / ours, 100 * 5000 / theirs
     report(
@@ -40,8 +40,8 @@ def test_a_phones_trace_against_simpy(side_by_side, report, sched, target):
         workload = infer(trace)
         emulate(workload, pykern.Machine(sched=sched).resolve(workload))
 
-    ours, theirs = side_by_side(infer_and_emulate, lambda: peers.simpy_timeouts(100, 5000))
-    switches, timeouts = trace.switches / ours, 100 * 5000 / theirs
+    ours, theirs = side_by_side(infer_and_emulate, lambda: peers.simpy_timeouts(100, 1500), rounds=21)
+    switches, timeouts = trace.switches / ours, 100 * 1500 / theirs
     note = f"{switches:,.0f} and {timeouts:,.0f} a second"
     report(f"a phone's switches, {sched} / SimPy timeouts", switches / timeouts, target, note=note)
 

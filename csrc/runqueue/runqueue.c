@@ -227,6 +227,7 @@ static void context_switch(struct queues *q, struct runqueue *rq, struct entity 
         queues_charge(q, rq->cpu, q->settings.migration_cost);
     next->last_ran_on = rq->cpu;
     rq->last_switch = q->now;
+    q->switches++;
     if (prev->band != next->band)
         recount(q, rq);
     if (is_idle(rq))

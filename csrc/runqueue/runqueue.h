@@ -51,7 +51,7 @@ struct queues {
     struct settings settings;
     struct runqueue *rq;
     struct event_log log;
-    int64_t now, next_tick, ticks, longest_idle;
+    int64_t now, next_tick, ticks, switches, longest_idle;
     int waker_cpu; /* during a wake-up; else -1 */
     int in_model, busy_cpus, kicked_cpu, runnable_bands, runnable[BANDS];
     struct queue *by_band[BANDS + 1]; /* the last band is the idle task's */

@@ -42,7 +42,7 @@ _PHASES = ffi.new(
         "switched_out": _AFTER_LEAVING,
     },
 )
-_CHANGE = {"task": np.int32, "phase": np.int8, "time": np.int64, "cpu": np.int16, "row": np.int64}
+_CHANGE = {"task": "int32", "phase": "int8", "time": "int64", "cpu": "int16", "row": "int64"}
 
 
 class Spans(NamedTuple):
@@ -106,7 +106,7 @@ def span_blocks(trace: Trace) -> Iterator[Spans]:
 def _changes(events: Events, tasks: int, with_gaps: bool) -> tuple[Ints, Ints, Ints, Ints, Ints]:
     """The task, new phase, time, CPU and row of each change, grouped by task. A switch or gap makes two."""
     columns = {name: np.empty(2 * len(events), kind) for name, kind in _CHANGE.items()}
-    views = {name: ffi.from_buffer(f"{it.dtype}_t[]", it) for name, it in columns.items()}
+    views = {name: ffi.from_buffer(f"{kind}_t[]", columns[name]) for name, kind in _CHANGE.items()}
     count = lib.group_changes(
         ffi.from_buffer("struct event[]", np.ascontiguousarray(events)),
         len(events),

@@ -16,4 +16,4 @@ def stats(
     loaded = load(trace, from_=from_, to=to, progress=progress)
     if isinstance(loaded, Workload):
         raise PykernError(f"{loaded.origin}: this is a workload, not a recording: replay it to get figures")
-    return Result.of(recorded(loaded), _inputs=files_read([trace]))
+    return Result.of(recorded(loaded, progress), _inputs=files_read([trace]))

@@ -76,7 +76,7 @@ def why(
     emulation = checked_machine(machine, options)
     loaded, inputs = given.load(source, progress), files_read([source], [emulation.sched])
     if isinstance(loaded, Trace) and not (machine or options or given.changes_tasks):
-        result = Result.of(recorded(loaded), _inputs=inputs)
+        result = Result.of(recorded(loaded, progress), _inputs=inputs)
     else:
         prepared = given.infer(loaded, progress)
         run = emulated(prepared.workload, emulation.resolve(prepared.workload), progress, explain=True)

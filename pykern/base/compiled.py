@@ -17,7 +17,7 @@ LIBRARY = f"{GROUP}__mypyc"
 RECEIPT = "pykern_receipt"  # in the library: the checksum of each source that went into it
 _BY_PACKAGE = {
     "runqueue": "direct",
-    "kernel": "core emulation event_loop interpreter jobs lifecycle sections task unroll validation",
+    "kernel": "core emulation event_loop interpreter jobs lifecycle sections task unroll",
     "kernel.hardware": "board hotplug idle placement",
     "kernel.irq": "devices hardirq softirq threaded",
     "kernel.locks": "sync waiters",

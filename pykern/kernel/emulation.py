@@ -4,8 +4,6 @@ from collections.abc import Callable
 from importlib import import_module
 from typing import Final
 
-import numpy as np
-
 from pykern.base.heap import few_collections, trim_heap
 from pykern.base.units import MS, SECOND, Progress
 from pykern.kernel.core import Kernel
@@ -17,7 +15,6 @@ from pykern.kernel.size import SizeLimit
 from pykern.kernel.task import Task
 from pykern.kernel.validation import check_workload
 from pykern.runqueue.protocol import STOP_BITS, Stop
-from pykern.trace.events import Kind
 from pykern.trace.trace import TaskInfo, Trace
 from pykern.workload.workload import TaskSpec, Workload
 
@@ -154,7 +151,7 @@ class Emulation:
             cpus=config.cpus,
             start=config.start,
             end=kernel.now,
-            switches=int(np.count_nonzero(events["kind"] == Kind.SWITCH.value)),
+            switches=kernel.queues.shared.switches,
             ticks=kernel.queues.shared.ticks,
             scheduler=config.sched_name,
             origin=kernel.workload.origin,

@@ -3,7 +3,6 @@
 A page is a title, a verdict and a list of Sections: see `write_page`.
 """
 
-import html
 import json
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -58,7 +57,9 @@ def check_html_extra() -> None:
 
 def label(text: str) -> str:
     """Text for a figure, where plotly would obey tags and %{templates}."""
-    return html.escape(printable(text), quote=False).replace("%", "&#37;")
+    from html import escape
+
+    return escape(printable(text), quote=False).replace("%", "&#37;")
 
 
 def write_page(

@@ -97,6 +97,7 @@ class Shared(Protocol):
 
     now: int
     ticks: int
+    switches: int
     busy_cpus: int
     runnable_bands: int  # a bit for each that has a runnable entity
     kicked_cpu: int  # the idle CPU that was last asked to reschedule; the model may reset it

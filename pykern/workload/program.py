@@ -1,6 +1,6 @@
 """The steps of a task's program. Times are ns; locks, timers and tasks are named by strings.
 
-No step is ever changed. Those that a replay makes by the million are not frozen, as that is slow to make.
+No step is ever changed. They are not frozen, as that is slow both to make and to import.
 """
 
 from collections.abc import Iterator, Sequence
@@ -101,7 +101,7 @@ class Run:
     section: Section = Section.USER
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(unsafe_hash=True, slots=True)
 class BusyWait:
     """Compute until this much wall-clock time has passed: rt-app's `runtime`."""
 
@@ -114,7 +114,7 @@ class Sleep:
     device: bool = False  # ended by a device: no timer slack, and no rounding to ticks
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(unsafe_hash=True, slots=True)
 class SleepJiffies:
     """schedule_timeout."""
 
@@ -143,34 +143,34 @@ class Timer:
     device: bool = False
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(unsafe_hash=True, slots=True)
 class Lock:
     mutex: str
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(unsafe_hash=True, slots=True)
 class Unlock:
     mutex: str
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(unsafe_hash=True, slots=True)
 class RwLock:
     name: str
     write: bool
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(unsafe_hash=True, slots=True)
 class RwUnlock:
     name: str
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(unsafe_hash=True, slots=True)
 class Post:
     semaphore: str
     sync: bool = False  # as a pipe does: a hint that the waker is about to sleep
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(unsafe_hash=True, slots=True)
 class Take:
     """Wait on a semaphore, lending this task's priority meanwhile to the task with id `lend_to`."""
 
@@ -179,7 +179,7 @@ class Take:
     polled: bool = False  # in an EventLoop, the other handlers run meanwhile
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(unsafe_hash=True, slots=True)
 class Wait:
     """Wait on a condition variable. With no mutex this is rt-app's `suspend`.
 
@@ -191,7 +191,7 @@ class Wait:
     signal_first: bool = False  # rt-app's `sync`
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(unsafe_hash=True, slots=True)
 class Signal:
     """Wake one waiter, or all as rt-app's `resume` and `broad` do. Lost if nobody waits."""
 
@@ -199,53 +199,53 @@ class Signal:
     broadcast: bool = False
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(unsafe_hash=True, slots=True)
 class Barrier:
     """Wait until every task whose program names this barrier has come to it."""
 
     name: str
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(unsafe_hash=True, slots=True)
 class Yield:
     pass
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(unsafe_hash=True, slots=True)
 class Fork:
     """Start an instance of the task with this id."""
 
     task: str
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(unsafe_hash=True, slots=True)
 class SetScheduling:
     scheduling: Scheduling
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(unsafe_hash=True, slots=True)
 class SetAffinity:
     cpus: frozenset[int] | None
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(unsafe_hash=True, slots=True)
 class Rename:
     name: str
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(unsafe_hash=True, slots=True)
 class SpanBegin:
     """atrace's marker. A task's spans nest, and their durations are figures of the result."""
 
     name: str
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(unsafe_hash=True, slots=True)
 class SpanEnd:
     pass
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(unsafe_hash=True, slots=True)
 class RaiseSoftirq:
     """Queue bottom-half work on this CPU: one run of the handler for each duration, one run a round."""
 
@@ -255,7 +255,7 @@ class RaiseSoftirq:
     then: tuple[Post | Signal, ...] = ()  # at the end of the last run
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(unsafe_hash=True, slots=True)
 class QueueWork:
     """Have a kworker thread of this CPU run these steps, which may sleep."""
 
@@ -279,7 +279,7 @@ class SourceWait(SourceStep):
     __slots__ = ()
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(unsafe_hash=True, slots=True)
 class EventLoop(SourceStep):
     """Run these programs on one thread, until all have ended.
 
@@ -290,7 +290,7 @@ class EventLoop(SourceStep):
     handlers: "tuple[tuple[Step, ...], ...]"
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(unsafe_hash=True, slots=True)
 class Loop:
     body: "Sequence[Step]"  # need not be a tuple: inference keeps long programs as columns
     count: int | None = None  # None: for ever

@@ -65,6 +65,15 @@ class TaskSpec:
     app: str | None = None  # the Android application that it is a thread of
     android_priority: str | None = None
 
+    def __post_init__(self) -> None:
+        """The compiled model takes only the declared types, and a user's program may pass their like."""
+        if isinstance(self.program, list):
+            object.__setattr__(self, "program", tuple(self.program))
+        if not (self.cpus is None or isinstance(self.cpus, frozenset)):
+            object.__setattr__(self, "cpus", frozenset(self.cpus))
+        if not isinstance(self.firm, bool):
+            object.__setattr__(self, "firm", bool(self.firm))
+
 
 InterruptAction = Post | Signal | RaiseSoftirq | QueueWork | SourceStep
 
@@ -124,6 +133,11 @@ class Workload:
     taskgroups: Mapping[str, TaskGroup] = field(default_factory=dict)  # by path; others have the defaults
     platform: "PlatformSpec | None" = None  # disks, files, memory and apps
     hardware: Hardware = field(default_factory=Hardware)
+
+    def __post_init__(self) -> None:
+        """As for a TaskSpec."""
+        for name in ("tasks", "interrupts", "warnings"):
+            object.__setattr__(self, name, tuple(getattr(self, name)))
 
     def __repr__(self) -> str:
         return f"<Workload of {len(self.tasks)} tasks, {len(self.interrupts)} interrupt sources>"

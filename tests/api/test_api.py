@@ -67,6 +67,6 @@ def test_progress_is_told_of_every_stage_and_never_goes_back():
     stages = {name.split()[0]: [] for name, _ in told}
     for name, share in told:
         stages[name.split()[0]].append(share)
-    assert list(stages) == ["Reading", "Inferring", "Emulating"]
+    assert list(stages) == ["Reading", "Inferring", "Emulating", "Analysing"]
     assert all(shares == sorted(shares) and shares[-1] <= 1 for shares in stages.values())
     assert len(set(stages["Inferring"])) > 2

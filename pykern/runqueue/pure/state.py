@@ -66,7 +66,7 @@ class Cpus:
     def __init__(self, settings: Settings, now: int) -> None:
         self.settings = settings
         self.now = now
-        self.ticks = 0
+        self.ticks = self.switches = 0
         self.in_model = 0  # runnable entities whose class keeps its queue in the model
         self.busy_cpus = self.longest_idle = 0
         self.kicked_cpu = IDLE

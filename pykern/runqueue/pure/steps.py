@@ -125,6 +125,7 @@ class Steps(Cpus):
         if incoming.last_ran_on not in (rq.cpu, IDLE):
             self.charge(rq.cpu, self.settings.migration_cost)
         incoming.last_ran_on, rq.last_switch = rq.cpu, self.now
+        self.switches += 1
         self._recount(rq)
         if incoming is rq.idle:
             rq.idle_since = self.now

@@ -60,7 +60,7 @@ def infer(trace: Trace, progress: Progress | None = None) -> Workload:
 
     with few_collections():
         workload = _infer(trace, report)
-    report(1)
+    report(0.99)
     return workload
 
 
@@ -69,7 +69,7 @@ def _infer(trace: Trace, report: Progress) -> Workload:
     clocks = Clocks(events)
     interrupts = RecordedInterrupts(events, clocks.ticks)
     report(0.02)
-    machine = RecordedMachine(events, clocks, interrupts.stolen)
+    machine = RecordedMachine(events, clocks, interrupts.stolen, lambda share: report(0.2 * share))
     report(0.2)
     timeline = Timeline(events, machine.work_clock)
     report(0.3)

@@ -151,6 +151,12 @@ def test_one_pull_takes_half_the_difference_within_nr_migrate(limit, moved):
     assert result.times(Kind.MIGRATE) == [200] * moved
 
 
+def test_a_free_task_behind_the_pinned_ones_that_a_pull_tries_is_moved_in_the_end():
+    """A pull tries only the latest arrival. It fails, which unlike finding all pinned calls for a push."""
+    tasks = *crowded_on(0, 1), hog("pinned", cpus=[0], at=1)
+    assert last_cpus(run(*tasks, cpus=2, duration=500, sysctl={"sched_nr_migrate": 1}), 1) == [1]
+
+
 def test_the_migration_thread_comes_on_the_fourth_failure():
     """The idle core looks at 4 ms, and then each millisecond, as it fails."""
     result = run(*hogs(2), topology="1x2x2", duration=20)

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pykern.base.costs import Costs
+from pykern.base.units import Progress
 from pykern.workload.hardware import MODEL, RECORDED, URGENT_POLICIES, Hardware, Placements
 from pykern.workload.infer.clocks import Clocks
 from pykern.workload.infer.columns import Events, Ints, Spans
@@ -30,8 +31,9 @@ class RecordedMachine:
     Only the findings are kept. Those that belong to a task are put in terms of its work afterwards.
     """
 
-    def __init__(self, events: Events, clocks: Clocks, stolen: Spans) -> None:
+    def __init__(self, events: Events, clocks: Clocks, stolen: Spans, report: Progress) -> None:
         wakeups, speeds = Wakeups(Stays(events)), Speeds(events)
+        report(0.5)
         costs, outages = learn_costs(wakeups), learn_outages(wakeups)
         self.costs = costs or Costs()
         exits = IdleExits(wakeups, clocks, stolen, self.costs)
@@ -48,6 +50,7 @@ class RecordedMachine:
         self._grouped = grouped_tasks(wakeups)
         had_a_choice = events.trace.cpus > 1 and events.trace.scheduler != "bfs"  # BFS has one queue
         self._passed_over = IdleCpusPassedOver(wakeups, outages) if had_a_choice else None
+        report(0.7)
         self._places = RecordedPlaces(wakeups, exits) if had_a_choice or self._hardware.idle_exit else None
         del wakeups, exits
         self.work_clock = WorkClock(events, clocks, stolen, self.costs, speeds.changes())
