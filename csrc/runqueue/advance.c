@@ -60,7 +60,7 @@ static void charge(struct queues *q, struct runqueue *rq, int64_t cost)
         cost += q->settings.idle_latency;
     settle_work(q, rq);
     rq->resume_at += cost;
-    q->due[rq->cpu] = STALE;
+    forget_due(q, rq->cpu);
 }
 
 void queues_charge(struct queues *q, int cpu, int64_t cost)
@@ -167,18 +167,33 @@ static inline uint64_t next_due(struct queues *q, struct runqueue *rq)
     return is_idle(rq) ? UINT64_MAX : moment(rq->resume_at + time_for(rq, rq->curr->work_left), ORDER_CPU);
 }
 
-/* The CPU whose next moment comes first, if any has one. The scan stays within one small array. */
+static void scan_group(struct queues *q, int group)
+{
+    uint64_t due = UINT64_MAX;
+
+    for (int cpu = group * DUE_GROUP, end = MIN(cpu + DUE_GROUP, q->settings.cpus); cpu < end; cpu++) {
+        if (q->due[cpu] == STALE)
+            q->due[cpu] = next_due(q, &q->rq[cpu]);
+        if (q->due[cpu] < due) {
+            due = q->due[cpu];
+            q->group_first[group] = cpu;
+        }
+    }
+    q->group_due[group] = due;
+}
+
+/* The CPU whose next moment comes first, if any has one. On a large machine most groups need no new look. */
 static struct runqueue *first_due(struct queues *q, uint64_t *due)
 {
     struct runqueue *first = NULL;
 
     *due = UINT64_MAX;
-    for (int cpu = 0; cpu < q->settings.cpus; cpu++) {
-        if (q->due[cpu] == STALE)
-            q->due[cpu] = next_due(q, &q->rq[cpu]);
-        if (q->due[cpu] < *due) {
-            *due = q->due[cpu];
-            first = &q->rq[cpu];
+    for (int group = 0; group * DUE_GROUP < q->settings.cpus; group++) {
+        if (q->group_due[group] == STALE)
+            scan_group(q, group);
+        if (q->group_due[group] < *due) {
+            *due = q->group_due[group];
+            first = &q->rq[q->group_first[group]];
         }
     }
     return first;
@@ -191,7 +206,7 @@ static bool tick_is_next(struct queues *q, int64_t until, uint64_t due)
 
 static enum stop take_stop(struct queues *q, struct runqueue *rq)
 {
-    q->due[rq->cpu] = STALE; /* the model may write to this CPU's fields */
+    forget_due(q, rq->cpu); /* the model may write to this CPU's fields */
     if (rq->pending) {
         enum stop stop = __builtin_ctz(rq->pending);
 
@@ -239,7 +254,7 @@ int queues_advance(struct queues *q, int64_t until)
             return first->cpu << STOP_BITS | take_stop(q, first);
         /* Slices end together, so one sweep serves the CPUs that switch now, unless a switch stirs more. */
         for (struct runqueue *rq = first; rq < q->rq + q->settings.cpus; rq++) {
-            if (next_due(q, rq) != due)
+            if ((q->due[rq->cpu] == STALE ? next_due(q, rq) : q->due[rq->cpu]) != due)
                 continue;
             if (schedule_needs_model(q, rq))
                 return rq->cpu << STOP_BITS | STOP_SCHEDULE;

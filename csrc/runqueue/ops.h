@@ -64,10 +64,15 @@ static inline bool is_idle(const struct runqueue *rq)
     return rq->curr == &rq->idle;
 }
 
+static inline void forget_due(struct queues *q, unsigned cpu)
+{
+    q->due[cpu] = q->group_due[cpu / DUE_GROUP] = STALE;
+}
+
 static inline void raise_stop(struct queues *q, int cpu, int stop)
 {
     q->rq[cpu].pending |= 1u << stop;
-    q->due[cpu] = STALE;
+    forget_due(q, cpu);
 }
 
 static inline void tell_model(struct queue *queue, int cpu)

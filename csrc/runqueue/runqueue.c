@@ -245,7 +245,7 @@ void queues_switch_to(struct queues *q, int cpu, struct entity *next)
     rq->curr = next;
     rq->curr_id = next->id;
     rq->need_resched = false;
-    q->due[cpu] = STALE;
+    forget_due(q, cpu);
     if (next != prev)
         context_switch(q, rq, prev, next);
     TELL_ALL(q, switched, rq, prev);

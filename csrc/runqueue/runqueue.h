@@ -5,6 +5,7 @@
 
 #define BANDS 7
 #define MAX_CPUS 1024
+#define DUE_GROUP 16
 #define MASK_WORDS 16
 
 enum wake_flag { WAKE_SYNC = 1, WAKE_FORK = 2 };
@@ -59,6 +60,8 @@ struct queues {
     struct queue *tick_watchers[BANDS + 1]; /* those with a cpu_tick */
     bool per_cpu[BANDS + 1];
     uint64_t due[MAX_CPUS]; /* each CPU's next moment, or STALE after any change to it */
+    uint64_t group_due[MAX_CPUS / DUE_GROUP]; /* the first of each DUE_GROUP of those, or STALE */
+    int group_first[MAX_CPUS / DUE_GROUP];    /* and whose that is */
 };
 
 void queues_start(struct queues *q, struct runqueue *rq, int64_t now);

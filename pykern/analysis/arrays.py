@@ -23,6 +23,32 @@ def split_by(keys: Ints, count: int, values: npt.NDArray[Any]) -> list[npt.NDArr
     return [grouped[low:high] for low, high in pairwise([0, *bounds])]
 
 
+class Regrouping:
+    """Brings together each task's rows from blocks that are grouped by task, with no sort and few copies."""
+
+    def __init__(self, tasks: int) -> None:
+        self._sizes = np.zeros(tasks, np.int64)
+        self._blocks: list[tuple[Ints, Ints, Ints]] = []  # its tasks, their rows before it, and in it
+
+    def add(self, task: Ints) -> None:
+        runs = Runs(task)
+        sizes = runs.last + 1 - runs.first
+        self._blocks.append((runs.task, self._sizes[runs.task], sizes))
+        self._sizes[runs.task] += sizes
+
+    def gather(self, blocks: list[Ints]) -> Ints:
+        """Takes the values out of the list, which has some for each block that was added."""
+        starts, whole = np.cumsum(self._sizes) - self._sizes, np.empty(self._sizes.sum(), np.int64)
+        for task, before, sizes in reversed(self._blocks):
+            values = blocks.pop()
+            shifts = starts[task] + before - (np.cumsum(sizes) - sizes)
+            whole[np.repeat(shifts, sizes) + np.arange(len(values))] = values
+        return whole
+
+    def split(self, whole: Ints) -> list[Ints]:
+        return [whole[low:high] for low, high in pairwise([0, *np.cumsum(self._sizes).tolist()])]
+
+
 def sums_by(keys: Ints, values: Ints) -> dict[int, int]:
     distinct, which = np.unique(keys, return_inverse=True)
     sums = np.zeros(len(distinct), np.int64)

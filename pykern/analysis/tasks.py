@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pykern.analysis.arrays import Ints, Memory, Runs, joined, split_by
+from pykern.analysis.arrays import Ints, Memory, Regrouping, Runs, joined
 from pykern.analysis.delays import knows_delays, lateness
 from pykern.analysis.jobs import Jobs, jobs_by_task, pool_jobs
 from pykern.analysis.spans import BLOCK, END, FORKED, PREEMPTED, RUNNING, WOKEN, Spans, span_blocks
@@ -111,7 +111,7 @@ class _Tally:
         self.cpu_ns, self.preempted_ns, self.preemptions, self.migrations = np.zeros((4, tasks), np.int64)
         self.longest_wait, self.open_wait = np.zeros((2, tasks), np.int64)
         self.open_wakeup = np.zeros(tasks, bool)
-        self.woken: list[Ints] = []
+        self.woken = Regrouping(tasks)
         self.latencies: list[Ints] = []
         self.wakeup_rows: list[Ints] = []
         self.open_row: Ints = np.zeros(tasks, np.int64)
@@ -137,7 +137,7 @@ class _Tally:
         longest = np.maximum.reduceat(waited, runs.first)
         self.longest_wait[runs.task] = np.maximum(self.longest_wait[runs.task], longest)
         served = np.flatnonzero((spans.phase == WOKEN) & (spans.next_phase == RUNNING))
-        self.woken.append(spans.task.take(served))
+        self.woken.add(spans.task.take(served))
         self.latencies.append(waited.take(served))
         self.wakeup_rows.append(spans.row.take(served))
         stints = np.flatnonzero(running)
@@ -151,30 +151,22 @@ class _Tally:
         np.add.at(self.migrations, task[(before != cpu) & (before >= 0)], 1)
 
 
-def _drained(parts: list[Ints]) -> Ints:
-    """Joined, and no longer held twice."""
-    whole = joined(parts)
-    parts.clear()
-    return whole
-
-
 def task_figures(trace: Trace, progress: Progress | None = None) -> list[TaskFigures]:
     """One entry for each of `trace.tasks`."""
-    count = len(trace.tasks)
     tally = _Tally(trace)
     for block, spans in enumerate(span_blocks(trace)):
         tally.add(spans)
         if progress:
             progress(min(block * BLOCK / max(len(trace.events), 1), 1))
-    woken, waits = _drained(tally.woken), _drained(tally.latencies)
-    latencies, delays, open_delays = split_by(woken, count, waits), None, tally.open_wait.copy()
+    waits = tally.woken.gather(tally.latencies)
+    latencies, delays, open_delays = tally.woken.split(waits), None, tally.open_wait.copy()
     if knows_delays(trace):
-        tally.wakeup_rows.append(tally.open_row[tally.open_wakeup])
-        late = lateness(trace, _drained(tally.wakeup_rows))
+        late = lateness(
+            trace, np.append(tally.woken.gather(tally.wakeup_rows), tally.open_row[tally.open_wakeup])
+        )
         open_delays[tally.open_wakeup] += late[len(waits) :]
-        waits += late[: len(waits)]
-        del late
-        delays = split_by(woken, count, waits)
+        late[: len(waits)] += waits
+        delays = tally.woken.split(late)
     jobs = jobs_by_task(trace)
     return [
         TaskFigures(

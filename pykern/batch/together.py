@@ -15,6 +15,7 @@ from typing import IO, NamedTuple
 import numpy as np
 
 from pykern.analysis.run import Run, Stages, emulated
+from pykern.base.heap import trim_heap
 from pykern.batch.local import in_processes
 from pykern.batch.plan import Outcome
 from pykern.kernel.machine import Config
@@ -95,6 +96,8 @@ def _shared(
                 if outcome.value is None:
                     break
                 done[index] = work.receive(index, outcome.value)
+                del outcome
+                trim_heap(done[index].trace.switches)
         except OSError:  # no room for a file or a process
             pass
     return [done.get(index) or _run(workload, it, progress) for index, it in enumerate(emulations)]
@@ -120,6 +123,7 @@ class _Work:
                 file.write(run.trace.events.data)
                 file.flush()
             run = replace(run.without_events(), config=None)
+            trim_heap(run.trace.switches)
             return Outcome(pickle.dumps(run, pickle.HIGHEST_PROTOCOL))
         except Exception as error:
             return Outcome(error=str(error))

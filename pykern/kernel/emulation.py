@@ -107,7 +107,7 @@ class Emulation:
         elapsed = kernel.now - kernel.config.start
         events = kernel.queues.event_count()
         self.size_limit.check(events, elapsed)
-        if events > 2 * self._trimmed_at:  # the log has moved as it grew, and left a hole
+        if events > self._trimmed_at * 9 // 8:  # the log may have moved as it grew, and left a hole
             trim_heap(events)
             self._trimmed_at = events
         if self.duration is None and not kernel.workload.interrupts and self.lifecycle.stuck():

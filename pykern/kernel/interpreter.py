@@ -40,6 +40,8 @@ POST: Final = p.Post
 TAKE: Final = p.Take
 RUN: Final = p.Run
 TIMER: Final = p.Timer
+SLEEP: Final = p.Sleep
+SLEEP_UNTIL: Final = p.SleepUntil
 SPAN_BEGIN: Final = p.SpanBegin
 SPAN_END: Final = p.SpanEnd
 StepMethod = Callable[[Task, Any], bool]
@@ -50,6 +52,7 @@ class Interpreter:
 
     def __init__(self, kernel: Kernel) -> None:
         self.kernel = kernel
+        self._start = kernel.config.start
         self.hrtimers = HrTimers(kernel)
         self.timeouts = Timeouts(kernel)
         self.sections = Sections(kernel)
@@ -70,9 +73,7 @@ class Interpreter:
         self._most_steps = MAX_STEPS_IN_NO_TIME
         self._methods: dict[type, StepMethod] = {
             p.BusyWait: self._busy_wait,
-            p.Sleep: self._sleep,
             p.SleepJiffies: self._sleep_jiffies,
-            p.SleepUntil: self._sleep_until,
             p.Lock: lambda task, step: self.mutexes[step.mutex].lock(task),
             p.Unlock: lambda task, step: self._unlock(task, self.mutexes[step.mutex]),
             p.RwLock: lambda task, step: self.rwlock(step.name).lock(task, step.write),
@@ -119,6 +120,10 @@ class Interpreter:
             return self._run(task, step)
         if kind is TIMER:
             return self._timer(task, step)
+        if kind is SLEEP_UNTIL:
+            return self._sleep_until(task, step)
+        if kind is SLEEP:
+            return self._sleep(task, step)
         if kind is SPAN_BEGIN:
             return self._mark(task, SPAN_BEGINS, self.kernel.intern(step.name))
         if kind is SPAN_END:
@@ -216,7 +221,7 @@ class Interpreter:
         return task.dropping
 
     def _sleep_until(self, task: Task, step: p.SleepUntil) -> bool:
-        task.epoch = self.kernel.config.start + step.time
+        task.epoch = self._start + step.time
         task.timers.clear()
         if task.has_jobs and not task.awaits_job:
             task.work_before_job = task.entity.work_done

@@ -77,6 +77,8 @@ class Accelerator:
         self.band = band
         self._entity_type = ffi.typeof(f"struct {name}_entity *")
         self._rq_memory = ffi.new(f"struct {name}_rq[]", len(queues.rqs))
+        self._rq_type = ffi.typeof(self._rq_memory).item
+        self._rq_bytes = memoryview(ffi.buffer(self._rq_memory))
         self.rqs = [self._rq_memory + cpu for cpu in range(len(queues.rqs))]
         header = {"ops": getattr(lib, f"{name}_ops"), "band": band}
         self.shared = ffi.new(
@@ -84,6 +86,11 @@ class Accelerator:
         )
         queues.accelerators.append(self)
         lib.queues_install(queues.shared, ffi.addressof(self.shared, "queue"))
+
+    def column(self, cpus: range, field: str, *index: int) -> list[int]:
+        """The field must be an int64_t."""
+        first, stride = ffi.offsetof(self._rq_type, field, *index) // 8, ffi.sizeof(self._rq_type) // 8
+        return self._rq_bytes.cast("q")[first + cpus.start * stride : cpus.stop * stride : stride].tolist()
 
     def new_entity(self, task: Any) -> Any:
         return ffi.new(self._entity_type, {"task": task})

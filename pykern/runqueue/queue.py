@@ -30,6 +30,11 @@ class Queue(ABC, Generic[Own]):
         """Where the model finds its machine-wide fields, in the accelerator too."""
         return self
 
+    def column(self, cpus: range, field: str, *index: int) -> list[int]:
+        """A field of these CPUs' queues, or an item of one. An accelerator reads all in one crossing."""
+        values = [getattr(self.rqs[cpu], field) for cpu in cpus]
+        return [it[index[0]] for it in values] if index else values
+
     @abstractmethod
     def new_entity(self, task: Entity) -> Own: ...
 

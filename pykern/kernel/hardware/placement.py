@@ -85,6 +85,8 @@ class Placer:
 
     def may_pull(self) -> bool:
         """Could a balancer find a task to move? Under recorded placement, nearly all have one CPU."""
+        if not self._roaming:
+            return not self._as_recorded
         asleep, waits = [], False
         for task in self._roaming:
             if not task.entity.on_rq:

@@ -111,7 +111,7 @@ def _infer_tasks(
     programs = Programs(history)
     report(0.9)
     guesses["hogs"] = Counter(programs.endings.values())[Ending.HOGS]
-    return tuple(task_specs(history, parents, programs, remade)), guesses, disks
+    return tuple(task_specs(history, parents, programs, remade, machine.taskgroups)), guesses, disks
 
 
 def _mark_requests(history: History) -> _Disks:

@@ -62,7 +62,8 @@ class Marks:
     ) -> None:
         columns = (task, work, run, op, value, pair, handler)
         for parts, values, kind in zip(self._parts, columns, _TYPES, strict=True):
-            parts.append(np.broadcast_to(narrow(ints(values), kind), len(work)))
+            column = narrow(ints(values), kind)
+            parts.append(column if column.ndim else np.broadcast_to(column, len(work)))
 
     def add_sections(self, task: Ints, work: Ints, length: Ints) -> None:
         """Stretches of work that could not be preempted. A task's own do not overlap."""

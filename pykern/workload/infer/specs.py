@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from pykern.workload.infer.history import History
 from pykern.workload.infer.kernels import TIMER_THREAD
 from pykern.workload.infer.programs import Programs
 from pykern.workload.program import Scheduling
+from pykern.workload.taskgroups import ROOT
 from pykern.workload.workload import TaskSpec
 
 PER_CPU_THREAD = re.compile(r"[\w-]+/(\d+)(:\d+.*)?")
@@ -42,7 +43,9 @@ def unique_ids(tasks: list[TaskInfo]) -> list[str]:
     return list(ids)
 
 
-def task_specs(history: History, parents: Ints, programs: Programs, remade: Flags) -> Iterator[TaskSpec]:
+def task_specs(
+    history: History, parents: Ints, programs: Programs, remade: Flags, taskgroups: Mapping[int, str]
+) -> Iterator[TaskSpec]:
     timeline, sleeps, waits = history.timeline, history.sleeps, history.sleeps.waits
     trace, table = timeline.events.trace, timeline.table
     first_cpu = lookup(table.cpu, timeline.bounds[:-1], 0)
@@ -72,6 +75,7 @@ def task_specs(history: History, parents: Ints, programs: Programs, remade: Flag
             first_cpu=cpu if bound or trace.scheduler != "bfs" else None,  # BFS has one queue for all
             slack=slack if slack > 0 else None,
             recorded_work=work,
+            taskgroup=taskgroups.get(n, ROOT),
         )
     # These never start. They only tell the model what pids to give its own threads.
     for n in np.flatnonzero(remade).tolist():

@@ -16,7 +16,6 @@ from pykern.workload.infer.columns import (
     Spans,
     Table,
     bounds_of,
-    flags,
     median,
     medians,
     narrow,
@@ -139,10 +138,13 @@ class Sleeps:
         since = np.where(woken, events.time(wake_row), table.end[run])
         until = np.where(closing, events.trace.duration_ns, table.start.take(run + 1, mode="clip"))
         queued_on = np.where(woken, events.get("arg", wake_row), table.cpu[run])
-        lost = np.zeros(len(run), bool)
-        for cpu in (queued_on, np.where(closing, queued_on, table.cpu.take(run + 1, mode="clip"))):
-            lost |= gaps.covered(events.place_on(cpu, until)) > gaps.covered(events.place_on(cpu, since))
-        return flags(lost & (woken | ~(asleep | opening)))
+        came_to = np.where(closing, queued_on, table.cpu.take(run + 1, mode="clip"))
+        lost, runnable = np.zeros(len(run), bool), woken | ~(asleep | opening)
+        for cpu, doubtful in ((queued_on, runnable), (came_to, runnable & (came_to != queued_on))):
+            which = np.flatnonzero(doubtful)
+            start, end = (events.place_on(cpu[which], it[which]) for it in (since, until))
+            lost[which] |= gaps.covered(end) > gaps.covered(start)
+        return lost
 
     def _fired_expiry(self, timer_row: Ints, woken: Ints) -> Ints:
         """A timer that was not yet due was only a timeout on another wait."""

@@ -25,7 +25,7 @@ class Survey:
         averages = [0] * len(powers)
         for number, load in enumerate(self._group_loads):
             first = self._start + number * group_size
-            if excluded and all(cpu in excluded for cpu in range(first, first + group_size)):
+            if first in excluded and all(cpu in excluded for cpu in range(first + 1, first + group_size)):
                 self._group_loads[number] = 0
                 continue
             self.load += load

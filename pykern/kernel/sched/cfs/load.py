@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 POWER_SCALE: Final = 1024
 SMT_CORE_POWER: Final = 1178  # the threads of a core together do 15 % more than one alone
+FEW_CPUS: Final = 4  # their loads are as quick to read one by one
 RT_AVERAGE_PERIOD: Final = 500 * MS
 
 
@@ -139,6 +140,15 @@ class CfsLoads(Loads):
     def fair_tasks(self, cpu: int, most: int = FOREVER) -> list[Task]:
         ids = self.kernel.queues.waiting(cpu, self.queue.band, min(most, self.cfs_rqs[cpu].nr_running))
         return [self.kernel.tasks[it] for it in ids]
+
+    def source_loads(self, cpus: range, index: int) -> list[int]:
+        if len(cpus) <= FEW_CPUS:
+            return super().source_loads(cpus, index)
+        loads = self.queue.column(cpus, "load")
+        if not index or not self._biased:
+            return loads
+        earlier = self.queue.column(cpus, "cpu_load", index - 1)
+        return [min(load, earlier[n]) for n, load in enumerate(loads)]
 
     def move(self, task: Task, cpu: int) -> None:
         self.kernel.queues.move(task.entity, cpu)

@@ -5,7 +5,6 @@ credit. So a kernel thread preempts even a user task that has only just woken, w
 """
 
 import re
-from dataclasses import replace
 
 import numpy as np
 
@@ -13,9 +12,12 @@ from pykern.base.units import US
 from pykern.trace.events import DEADLINE_PRIO
 from pykern.workload.infer.columns import Flags, Ints, flags, ints
 from pykern.workload.infer.machine.stays import LOWEST_RT_PRIO, Wakeups
-from pykern.workload.workload import Workload
 
 USER_GROUP = "/user"
+GROUP_GUESSED = (
+    "kernel threads preempt far more readily than others do, so user tasks were taken to share "
+    f"a cgroup, {USER_GROUP}, unless --set gives a taskgroup"
+)
 KERNEL_THREAD = re.compile(r"[\w.-]+/[\w:+.-]+|rcu\w*|k\w+d\d*|kworker.*|flush-\d+:\d+")
 DAEMON = re.compile(r"[a-z0-9_:.@-]+")  # an app's threads have capitals, as Java names them
 JUST_STARTED = 500 * US  # on its CPU: less than any wake-up granularity
@@ -46,22 +48,6 @@ def grouped_tasks(wakeups: Wakeups) -> list[int]:
         may_be_daemon & (contests >= FEWEST_OF_ONE_TASK) & (losses <= contests * by_peers / FEWER_LOSSES)
     )
     return [int(task) for task in np.flatnonzero(~in_kernel & ~outside)]
-
-
-def with_user_group(workload: Workload, users: set[str]) -> Workload:
-    if not users:
-        return workload
-    guess = (
-        "kernel threads preempt far more readily than others do, so user tasks were taken to share "
-        f"a cgroup, {USER_GROUP}, unless --set gives a taskgroup"
-    )
-    return replace(
-        workload,
-        tasks=tuple(
-            replace(task, taskgroup=USER_GROUP) if task.id in users else task for task in workload.tasks
-        ),
-        warnings=(*workload.warnings, guess),
-    )
 
 
 def _contests(wakeups: Wakeups, in_kernel: Flags) -> tuple[Ints, Ints]:

@@ -63,7 +63,8 @@ def _numbered_places(table: Ints, burst: Ints, ran_on: Ints) -> tuple[Ints, list
     elsewhere = ran_on != cpu[burst]
     moves = np.unique(burst[elsewhere] * MAX_CPUS + ran_on[elsewhere]).tolist()
     for moved, others in groupby(moves, lambda move: move // MAX_CPUS):
-        place = plain[numbers[moved]]._replace(moved_to=tuple(move % MAX_CPUS for move in others))
+        first = plain[numbers[moved]]
+        place = Place(first.cpu, first.source, first.idle_state, tuple([it % MAX_CPUS for it in others]))
         numbers[moved] = known.setdefault(place, len(known))
     return numbers, list(known)
 

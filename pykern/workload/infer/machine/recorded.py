@@ -11,7 +11,7 @@ from pykern.workload.hardware import MODEL, RECORDED, URGENT_POLICIES, Hardware,
 from pykern.workload.infer.clocks import Clocks
 from pykern.workload.infer.columns import Events, Ints, Spans
 from pykern.workload.infer.machine.costs import learn_costs
-from pykern.workload.infer.machine.groups import grouped_tasks, with_user_group
+from pykern.workload.infer.machine.groups import GROUP_GUESSED, USER_GROUP, grouped_tasks
 from pykern.workload.infer.machine.idle import IdleExits
 from pykern.workload.infer.machine.outages import learn_outages
 from pykern.workload.infer.machine.placements import IdleCpusPassedOver, RecordedPlaces
@@ -47,7 +47,7 @@ class RecordedMachine:
         self._handlers = exits.curves_by_task()
         self._sections = Sections(wakeups, clocks, stolen, self.costs)
         self._section_count = 0
-        self._grouped = grouped_tasks(wakeups)
+        self.taskgroups = dict.fromkeys(grouped_tasks(wakeups), USER_GROUP)  # by task
         had_a_choice = events.trace.cpus > 1 and events.trace.scheduler != "bfs"  # BFS has one queue
         self._passed_over = IdleCpusPassedOver(wakeups, outages) if had_a_choice else None
         report(0.7)
@@ -75,7 +75,8 @@ class RecordedMachine:
             placements=self._placements(timeline, specs),
             misplaced=misplaced,
         )
-        return with_user_group(replace(workload, hardware=hardware), {ids[task] for task in self._grouped})
+        guesses = [GROUP_GUESSED] if self.taskgroups else []
+        return replace(workload, hardware=hardware, warnings=(*workload.warnings, *guesses))
 
     def _placements(self, timeline: Timeline, specs: list[TaskSpec | None]) -> dict[str, Placements]:
         by_task = self._places.in_work(timeline) if self._places else {}
