@@ -38,8 +38,8 @@ change() {
 
 clean_up() {
     trap '' INT TERM HUP PIPE
-    [ -z "$helpers" ] || kill $helpers 2>/dev/null
-    wait
+    # Not TERM: a helper that has only just been forked still has our trap for it, and would live on.
+    { [ -z "$helpers" ] || kill -KILL $helpers; wait; } 2>/dev/null
     eval "$undo"
     if [ -n "$instance" ] && [ -d "$instance" ]; then
         put tracing_on 0

@@ -8,6 +8,7 @@ import signal
 import subprocess
 import sys
 import tarfile
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -207,6 +208,17 @@ def test_failures_name_their_cause(root):
     with pytest.raises(PykernError, match="no sched_switch event"):
         pykern.record("out.tar.gz")
     assert os.listdir() == ["root"]
+
+
+def test_a_failure_just_after_the_start_does_not_wait_for_the_connection_to_end(root):
+    """On one CPU, the helper that watches the connection has not even run when it is told to stop."""
+    text = script(tethered=True).replace("    make_work_folder\n", "    fail early\n")
+    one_cpu = partial(os.sched_setaffinity, 0, [min(os.sched_getaffinity(0))])
+    for _ in range(10):
+        with subprocess.Popen(["sh", "-s", "1", "-"], stdin=subprocess.PIPE, preexec_fn=one_cpu) as shell:
+            shell.stdin.write(text.encode())
+            shell.stdin.flush()
+            assert shell.wait(10) == 2
 
 
 def rewritten(change):
