@@ -29,8 +29,8 @@ lint: $(VENV)/.built $(VENV)/.extra-test $(VENV)/.extra-lint
 sanitize: $(VENV)/.built $(VENV)/.extra-test $(VENV)/.extra-lint
 	.ci/sanitize $(BIN)/python
 
-install-check: $(VENV)/.built $(VENV)/.extra-lint
-	.ci/install-check $(BIN)/python
+install-check:
+	.ci/install-check $(PYTHON)
 
 bench: compiled $(VENV)/.extra-test $(VENV)/.extra-bench $(SIMSO)
 	PYTHONPATH=$(SIMSO) $(BIN)/pytest -q bench --benchmark-columns=min,rounds --disable-warnings
