@@ -70,7 +70,9 @@ STAND_INS = {
     "rmdir": 'case $1 in */instances/*) rm -r "$1" ;; *) command -p rmdir "$1" ;; esac',
     "sleep": 'cd "$PYKERN_ROOT"/sys/kernel/tracing; cd instances/* 2>/dev/null\n'
     'grep -r . . > "$PYKERN_ROOT/seen"\n'
-    'cp "$PYKERN_ROOT/events" trace; [ "$1" != 600 ] || { echo asleep >&2; exec /bin/sleep 600; }',
+    # By a built-in: a `cp` would outlive a killed sleep, and fill the buffer after the script had emptied it.
+    'printf "%s\\n" "$(cat "$PYKERN_ROOT/events")" >trace\n'
+    '[ "$1" != 600 ] || { echo asleep >&2; exec /bin/sleep 600; }',
     "uname": 'case $1 in -r) echo 6.12.9 ;; -v) echo "#1 SMP PREEMPT_DYNAMIC" ;; *) echo x86_64 ;; esac',
     "chrt": 'echo "pid $2\'s current runtime/deadline/period parameters: 1000000/5000000/10000000"',
     "ssh": 'echo Welcome; [ "$1" = board ] || { echo "ssh: no route to $1" >&2; exit 255; }; exec sh -c "$2"',
