@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import numpy.typing as npt
 
+from pykern.trace.rows import ranges
+
 Ints = npt.NDArray[np.signedinteger[Any]]
 Flags = npt.NDArray[np.bool_]
 
@@ -40,9 +42,7 @@ class Regrouping:
         """Takes the values out of the list, which has some for each block that was added."""
         starts, whole = np.cumsum(self._sizes) - self._sizes, np.empty(self._sizes.sum(), np.int64)
         for task, before, sizes in reversed(self._blocks):
-            values = blocks.pop()
-            shifts = starts[task] + before - (np.cumsum(sizes) - sizes)
-            whole[np.repeat(shifts, sizes) + np.arange(len(values))] = values
+            whole[ranges(starts[task] + before, sizes)] = blocks.pop()
         return whole
 
     def split(self, whole: Ints) -> list[Ints]:

@@ -96,7 +96,6 @@ def _shared(
                 if outcome.value is None:
                     break
                 done[index] = work.receive(index, outcome.value)
-                del outcome
                 trim_heap(done[index].trace.switches)
         except OSError:  # no room for a file or a process
             pass

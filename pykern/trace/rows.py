@@ -33,6 +33,13 @@ class Kinds:
         return self._rows[kinds]
 
 
+def ranges(firsts: Ints | int, sizes: Ints) -> npt.NDArray[np.int64]:
+    """range(first, first + size) for each of these, one after another."""
+    return np.asarray(
+        np.repeat(firsts - (np.cumsum(sizes) - sizes), sizes) + np.arange(sizes.sum()), np.int64
+    )
+
+
 def first_of_each(rows: Ints, keys: Ints) -> Ints:
     """Of these rows, which have these keys, the first with each key."""
     return rows[np.unique(keys, return_index=True)[1]]

@@ -183,7 +183,7 @@ class QueueBackedClass(SchedClass, Generic[Own]):
         return None if index == IDLE else self.kernel.tasks[index]
 
     def waiting(self, cpu: int, most: int) -> list[Task]:
-        """Best first."""
+        """In the Queue's own order."""
         return [self.kernel.tasks[index] for index in self.kernel.queues.waiting(cpu, self.band, most)]
 
     def task_woken(self, task: Task) -> None:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pykern.base.units import US
+from pykern.trace.rows import ranges
 from pykern.workload.infer.columns import NEARLY_ALL, Ints, median, nearest_multiple
 
 SHORTEST_ROUND = 20 * US  # below this, stamps in microseconds cannot tell one round from two
@@ -37,5 +38,4 @@ def is_multiple(stretches: Ints, size: Ints | int) -> np.ndarray:
 def subdivide(points: Ints, parts: Ints) -> tuple[Ints, Ints]:
     """Cut the stretch after each point into that many equal parts. Gives each part's end, and its stretch."""
     stretch = np.repeat(np.arange(len(parts)), parts)
-    nth = np.arange(len(stretch)) - np.repeat(np.cumsum(parts) - parts, parts) + 1
-    return points[stretch] + np.diff(points)[stretch] * nth // parts[stretch], stretch
+    return points[stretch] + np.diff(points)[stretch] * ranges(1, parts) // parts[stretch], stretch

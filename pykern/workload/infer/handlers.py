@@ -9,6 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from pykern.trace.rows import ranges
 from pykern.trace.sorting import search
 from pykern.workload.infer.columns import (
     NONE,
@@ -121,7 +122,8 @@ class Pieces:
         crowded_bursts = np.flatnonzero(request_count > 1)
         for first in range(0, len(crowded_bursts), BURSTS_AT_ONCE):
             some = crowded_bursts[first : first + BURSTS_AT_ONCE]
-            own, replies = _members(self._request_bounds, some), _members(self._answer_bounds, some)
+            own = ranges(self._request_bounds[some], request_count[some])
+            replies = ranges(self._answer_bounds[some], answer_count[some])
             order[own], start[own], answered[own] = serve(
                 _rows(some, bursts.start, bursts.end, request_count, answer_count),
                 _rows(own, order, requests.time, requests.arrival, habits.work, habits.answer, habits.delay),
@@ -148,12 +150,6 @@ class Pieces:
         return np.where(
             np.diff(last, prepend=NONE) > 0, lookup(answers.target, last, NONE), self.habits.answer
         )
-
-
-def _members(bounds: Ints, groups: Ints) -> Ints:
-    """All the rows of these groups."""
-    sizes = bounds[groups + 1] - bounds[groups]
-    return ints(np.repeat(bounds[groups] - (np.cumsum(sizes) - sizes), sizes) + np.arange(sizes.sum()))
 
 
 def _rows(which: Ints, *columns: Ints) -> list[list[int]]:

@@ -73,7 +73,7 @@ class IdleExits:
         modelled = costs.wakeup + costs.switch + costs.irq * np.where(local, 1, 2)
         spent = np.maximum(wakeups.until_switch(rousing, stolen) - modelled, 0)
         state, idled = (
-            _state_at(stays.events, stays.place(cpu, time)),
+            _state_at(stays.events, stays.events.place_on(cpu, time)),
             time - stays.start[wakeups.found[rousing]],
         )
         exits = Exits(cpu, wakeups.task[rousing], idled, state, spent)

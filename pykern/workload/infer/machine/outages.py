@@ -57,7 +57,7 @@ def _by_stopper_threads(stays: Stays) -> Iterator[Outage]:
     for stay in silences.tolist():
         cpu, start, end = int(stays.cpu[stay]), int(stays.start[stay]), int(stays.end[stay])
         first, last = np.searchsorted(
-            signs_of_life, stays.place(ints(cpu), ints([start + HOTPLUG_TIME, end - HOTPLUG_TIME]))
+            signs_of_life, stays.events.place_on(ints(cpu), ints([start + HOTPLUG_TIME, end - HOTPLUG_TIME]))
         )
         if first < last:
             continue

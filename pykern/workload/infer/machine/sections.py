@@ -60,7 +60,7 @@ def _outranks(wakeups: Wakeups, which: Ints) -> Flags:
 
     real_time = stays.spans((stays.prio != UNKNOWN) & (stays.prio <= LOWEST_RT_PRIO) & (stays.task != IDLE))
     now, seen = (
-        stays.place(wakeups.cpu[which], wakeups.time[which]),
+        stays.events.place_on(wakeups.cpu[which], wakeups.time[which]),
         np.minimum(wakeups.time[which], RT_PERIOD),
     )
     throttled = real_time.covered(now) - real_time.covered(now - seen) > MAY_BE_THROTTLED * seen
@@ -72,10 +72,10 @@ def _preempted_unaided(wakeups: Wakeups, which: Ints, clocks: Clocks) -> Flags:
     stays, cpu = wakeups.stays, wakeups.cpu[which]
     ticks = stays.events.place(clocks.ticks)
     last_tick = lookup(
-        ticks, last_at_or_before(ticks, stays.place(cpu, stays.end[wakeups.found[which]])), NONE
+        ticks, last_at_or_before(ticks, stays.events.place_on(cpu, stays.end[wakeups.found[which]])), NONE
     )
     return flags(
         wakeups.preempted[which]
         & wakeups.came_last[which]
-        & (last_tick < stays.place(cpu, wakeups.time[which]))
+        & (last_tick < stays.events.place_on(cpu, wakeups.time[which]))
     )

@@ -52,12 +52,10 @@ class Stays:
         last_seen = events.get("value", self.last_row[self.gaps]) - events.trace.start
         self.end[self.gaps] = np.clip(last_seen, self.start[self.gaps], self.end[self.gaps])
 
-    def place(self, cpus: Ints, times: Ints) -> Ints:
-        return self.events.place_on(cpus, times)
-
     def spans(self, which: Flags) -> Spans:
         return Spans(
-            self.place(self.cpu[which], self.start[which]), self.place(self.cpu[which], self.end[which])
+            self.events.place_on(self.cpu[which], self.start[which]),
+            self.events.place_on(self.cpu[which], self.end[which]),
         )
 
     def holding(self, cpus: Ints, rows: Ints) -> Ints:
@@ -73,9 +71,12 @@ class Stays:
     def is_recorded(self, cpus: Ints, start: Ints, end: Ints) -> Flags:
         """No gap on each CPU lies between these times."""
         gap_cpus = self.cpu[self.gaps]
-        latest = last_at_or_before(self.place(gap_cpus, self.end[self.gaps]), self.place(cpus, end))
+        latest = last_at_or_before(
+            self.events.place_on(gap_cpus, self.end[self.gaps]), self.events.place_on(cpus, end)
+        )
         return flags(
-            lookup(self.place(gap_cpus, self.start[self.gaps + 1]), latest, NONE) <= self.place(cpus, start)
+            lookup(self.events.place_on(gap_cpus, self.start[self.gaps + 1]), latest, NONE)
+            <= self.events.place_on(cpus, start)
         )
 
 
@@ -112,7 +113,10 @@ class Wakeups:
     def until_switch(self, which: Flags | Ints, stolen: Spans | None = None) -> Ints:
         """From these wake-ups to the next switch on their CPU, less the time that was `stolen`."""
         stays, cpu = self.stays, self.cpu[which]
-        woken, switched = stays.place(cpu, self.time[which]), stays.place(cpu, stays.end[self.found[which]])
+        woken, switched = (
+            stays.events.place_on(cpu, self.time[which]),
+            stays.events.place_on(cpu, stays.end[self.found[which]]),
+        )
         return ints(switched - woken - (stolen.covered(switched) - stolen.covered(woken) if stolen else 0))
 
     def _first_of_each_sleep(self) -> tuple[Ints, Ints]:
